@@ -1,0 +1,124 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash disable=SC2154
+# Build the module, the tool and the selftests for the selected kernel, under build/.
+
+# mirror DIRECTORY PATH...
+# Link the checkout's sources into DIRECTORY. kbuild before 6.13 can only build
+# an external module where its sources are, and each kernel needs its own objects.
+mirror()
+{
+	local to=$1 file
+	shift
+
+	mkdir -p "$to"
+	find "$to" -xtype l -delete
+	(cd "$top" && sources "$@") | while read -r file; do
+		[[ ! -L $to/$file ]] || continue
+		mkdir -p "$(dirname "$to/$file")"
+		ln -s "$top/$file" "$to/$file"
+	done
+}
+
+sources()
+{
+	find "$@" -type f \( -name '*.[ch]' -o -name Kbuild -o -name Makefile \) ! -name '*.mod.c' |
+		sort
+}
+
+# kbuild DIRECTORY ARGUMENT...: run the selected kernel's make on a module directory.
+kbuild()
+{
+	PATH=$kernel_path make -s -j"$(nproc)" -C "$kernel_dir" M="$1" "${kernel_flags[@]}" \
+		CONFIG_DEBUG_INFO_BTF_MODULES= "${@:2}"
+}
+
+# Print the path of altmmap.ko.
+build_module()
+{
+	local dir=$top/build/module-$kernel_name${ALTMMAP_GCOV:+-gcov} state
+
+	mkdir -p "$top/build"
+	(
+		flock 8
+		cd "$top" || exit
+		# kbuild takes a second or two to find that it has nothing to do.
+		state=$(sources Kbuild module uapi | xargs sha256sum | digest)
+		[[ $(cat "$dir/.kernel" 2>/dev/null) == "$kernel_dir" ]] || rm -rf "$dir"
+		[[ ! -f $dir/altmmap.ko || $(cat "$dir/.state" 2>/dev/null) != "$state" ]] || exit 0
+
+		say "  Building the module for $kernel_name"
+		mirror "$dir" Kbuild module uapi
+		echo "$kernel_dir" >"$dir/.kernel"
+		rm -f "$dir/.state"
+		kbuild "$dir" modules >&2 || die "the module does not build for $kernel_name"
+		echo "$state" >"$dir/.state"
+	) 8>"$dir.lock"
+	echo "$dir/altmmap.ko"
+}
+
+# compiler ARCH: print the command that compiles user space.
+compiler()
+{
+	local libs
+
+	case $1 in
+	amd64)
+		echo gcc
+		;;
+	i386)
+		# gcc-multilib would link asm/ for us, but it conflicts with cross compilers.
+		need gcc-12-multilib
+		echo gcc -m32 -idirafter /usr/include/x86_64-linux-gnu
+		;;
+	arm64)
+		libs=$(cached libraries-arm64 "Fetching LMDB and SQLite for arm64" \
+			apt_unpack bookworm-arm64 . liblmdb{0,-dev} libsqlite3-{0,dev})
+		echo "aarch64-linux-gnu-gcc -I$libs/usr/include -L$libs/usr/lib/aarch64-linux-gnu"
+		;;
+	esac
+}
+
+# Print the path of altmmapctl.
+build_tool()
+{
+	local dir=$top/build/$user_arch cc
+
+	cc=$(compiler "$user_arch")
+	mkdir -p "$dir"
+	(
+		flock 8
+		mirror "$dir" tools uapi
+		make -s -j"$(nproc)" -C "$dir/tools" CC="$cc" >&2 || die "altmmapctl does not build"
+	) 8>"$dir.lock"
+	echo "$dir/tools/altmmapctl"
+}
+
+# selftests_make ARCH GOAL...
+selftests_make()
+{
+	local dir=$top/build/$1/selftests cc ksrc
+
+	cc=$(compiler "$1")
+	ksrc=$(source_tools)
+	mkdir -p "$dir"
+	flock "$top/build/$1.lock" make -s -j"$(nproc)" -C "$top/selftests" \
+		KSRC="$ksrc" OUTPUT="$dir" CC="$cc" "${@:2}" >&2 || die "the selftests do not build"
+}
+
+# build_selftests [TEST...]
+# Build the tests named and all that any test may call on; print the directory.
+build_selftests()
+{
+	local dir=$top/build/$user_arch/selftests
+
+	need liblmdb-dev libsqlite3-dev
+	selftests_make "$user_arch" support "${@/#/$dir/}"
+	if [[ $user_arch == i386 ]]; then
+		# Only the tests need be 32-bit, which spares us 32-bit LMDB and SQLite.
+		selftests_make amd64 helpers
+		cp -au "$top/build/amd64/selftests/bin" "$dir"
+	else
+		selftests_make "$user_arch" helpers
+	fi
+	echo "$dir"
+}
