@@ -84,7 +84,7 @@ debian_unpack()
 	[[ $archive != "$newest_archive" ]] || wrap_programs
 
 	ln -s "root/usr/src/linux-headers-$release" build
-	sed -i "s| /usr/src/| $final/root/usr/src/|" build/Makefile
+	sed -i "s|\([ =]\)/usr/src/|\1$final/root/usr/src/|" build/Makefile
 	# With this stub present, kbuild would want pahole to make BTF.
 	rm -f build/vmlinux
 	cp "$(find root -type f -name 'vmlinuz*' | sed -n 1p)" vmlinuz
