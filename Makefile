@@ -4,9 +4,15 @@
 # make run          a demonstration in a guest, or CMD='...' there
 # make shell        a prompt in a guest
 # make test         the selftests; KERNEL=, TEST=, ARGS= and SEED= narrow the run
+# make test-all     the same on every kernel: also the newest, arm64 and 32-bit
+# make test-install installation, proven in a scratch root and a guest
+# make torture      races on the debug kernel, for SECONDS=1800
+# make coverage     the module's line coverage under the selftests
 # make bench        the benchmark; BENCH='...' are its arguments
 # make selftests    the suite, to copy to a test machine of your own
 # make lint         checkpatch, shellcheck, sparse and a W=1 build
+# make install      with DKMS; also uninstall. DESTDIR= and PREFIX= are honoured
+# make deb          the same as a Debian package, in build/
 # make clean        remove what was built here, but not the cache of kernels
 
 # These are shell text, in which make must not expand anything.
@@ -15,7 +21,12 @@ override ARGS := $(value ARGS)
 override BENCH := $(value BENCH)
 export CMD ARGS BENCH
 
-all: module
+ALL_KERNELS := 6.1 6.12 debug newest arm64 6.12+32
+SECONDS := 1800
+
+all: module tools
+
+tools:
 	@$(MAKE) --no-print-directory -C tools
 
 module selftests kernels:
@@ -27,8 +38,20 @@ run:
 shell:
 	@scripts/vm
 
-test lint:
+test test-install coverage lint:
 	@scripts/$@
+
+test-all:
+	@KERNEL='$(filter-out %+32,$(ALL_KERNELS))' scripts/lint warnings
+	@KERNEL='$(ALL_KERNELS)' scripts/test
+
+torture:
+	@KERNEL='$(or $(KERNEL),debug)' TEST=torture ALTMMAP_TORTURE_SECONDS=$(SECONDS) \
+		ALTMMAP_TIMEOUT=$$((2 * $(SECONDS) + 900)) scripts/test
+
+install deb: tools
+install uninstall deb:
+	@scripts/package $@
 
 bench:
 	@scripts/bench "$$BENCH"
@@ -41,4 +64,5 @@ clean:
 help:
 	@sed -n '3,/^$$/s/^# //p' Makefile
 
-.PHONY: all module selftests kernels run shell test lint bench clean help
+.PHONY: all tools module selftests kernels run shell test test-all test-install torture \
+	coverage bench lint install uninstall deb clean help
