@@ -6,7 +6,7 @@ set -euo pipefail
 shopt -s inherit_errexit nullglob
 
 top=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
-cache=${ALTMMAP_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/altmmap}
+cache=${ALTMMAP_CACHE:-${XDG_CACHE_HOME:-~/.cache}/altmmap}
 export top cache PATH=$PATH:/usr/sbin:/sbin
 
 # The variables given to the top-level make mean other things to kbuild.
