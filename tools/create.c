@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-2.0
+/* create and destroy. */
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "attach.h"
+#include "commands.h"
+#include "report.h"
+#include "target.h"
+#include "values.h"
+
+static __u32 flag_if(const struct option *option, __u32 flag)
+{
+	return option->value ? flag : 0;
+}
+
+static int create_node(__u64 size, __u32 flags)
+{
+	static const struct reason reasons[] = { REASON_TOO_MANY_NODES, REASON_NO_NODE_LEFT, { } };
+	struct altmmap_create request = { .size = size, .flags = flags };
+	int node = ioctl(open_control(), ALTMMAP_IOC_CREATE, &request);
+
+	if (node < 0)
+		fail_errno(reasons, "cannot create a node");
+	return node;
+}
+
+static __u64 resident_value(const struct option *option)
+{
+	__u64 least = ALTMMAP_MIN_RESIDENT_PAGES * sysconf(_SC_PAGESIZE);
+	__u64 size = size_value(option);
+
+	if (option->value && size < least)
+		usage_error("%s must be at least %s", option->name, size_name(least));
+	return size;
+}
+
+static int do_create(char **words)
+{
+	struct option size = { "--size", VALUE }, huge = { "--huge", FLAG };
+	struct option untracked = { "--untracked", FLAG }, backing = { "--backing", VALUE };
+	struct option transactional = { "--transactional", FLAG };
+	struct option resident = { "--max-resident", VALUE };
+	struct option read_only = { "--read-only", FLAG }, adopt = { "--adopt-journal", FLAG };
+	__u32 flags;
+
+	parse_options(words, OPTIONS(&size, &huge, &untracked, &backing, &transactional,
+				     &resident, &read_only, &adopt));
+	if (!size.value && !backing.value)
+		usage_error("give --size or --backing");
+	option_excludes(&backing, OPTIONS(&size, &huge, &untracked));
+	option_excludes(&size, OPTIONS(&transactional, &resident, &read_only, &adopt));
+	option_excludes(&read_only, OPTIONS(&transactional));
+
+	flags = flag_if(&huge, ALTMMAP_HUGE) | flag_if(&untracked, ALTMMAP_UNTRACKED) |
+		flag_if(&transactional, ALTMMAP_TRANSACTIONAL) |
+		flag_if(&read_only, ALTMMAP_READONLY) | flag_if(&adopt, ALTMMAP_ATTACH_ADOPT);
+	if (backing.value)
+		print_node(attach_file(backing.value, flags, resident_value(&resident)));
+	else
+		print_node(create_node(size_value(&size), flags));
+	return EXIT_SUCCESS;
+}
+
+static int do_destroy(char **words)
+{
+	static const struct reason reasons[] = {
+		{ EBUSY, "it is in use, open or mapped", "Stop the programs that use it; fuser finds them." },
+		{ ENOENT, "it is gone already", NULL },
+		REASON_NOT_OWNER,
+		{ }
+	};
+	struct option path = { "NODE", OPERAND }, force = { "--force", FLAG };
+	struct altmmap_destroy request;
+	int node;
+
+	parse_options(words, OPTIONS(&path, &force));
+	node = node_number(path.value);
+	if (node < 0)
+		fail("'altmmapctl list' shows the nodes. Remove a file on a mount with rm.",
+		     "%s is not an altmmap node", path.value);
+
+	request.node = node;
+	request.flags = flag_if(&force, ALTMMAP_DESTROY_FORCE);
+	if (!ioctl(open_control(), ALTMMAP_IOC_DESTROY, &request))
+		return EXIT_SUCCESS;
+	if (errno == EBUSY || errno == ENOENT || errno == EPERM)
+		fail_errno(reasons, "cannot destroy %s", path.value);
+	if (force.value)
+		fail("Destroy its snapshots first.",
+		     "cannot destroy %s: its snapshots cannot be copied to memory: %m", path.value);
+	fail("Make room or repair the disk, and try again. --force drops uncommitted changes.",
+	     "cannot destroy %s: cannot commit its changes or copy its snapshots: %m", path.value);
+}
+
+const struct command create_command = {
+	.name = "create",
+	.run = do_create,
+	.usage = "  altmmapctl create --size SIZE [--huge] [--untracked]\n"
+		 "  altmmapctl create --backing FILE [--transactional | --read-only]\n"
+		 "                    [--max-resident SIZE] [--adopt-journal]\n",
+	.help = "Make a node and print its path.\n\n"
+		"  --size SIZE          like 4096, 64k, 64MiB or 1.5G; only touched pages cost memory\n"
+		"  --huge               use huge pages\n"
+		"  --untracked          faster writes, but no tracking, snapshots or power cuts\n"
+		"  --backing FILE       hold FILE, and commit to it atomically through FILE.journal\n"
+		"  --transactional      commit only at msync or fsync, and drop other changes\n"
+		"  --read-only          never write FILE\n"
+		"  --max-resident SIZE  keep at most this much of FILE in memory\n"
+		"  --adopt-journal      accept a journal that was copied or restored with FILE\n",
+};
+
+const struct command destroy_command = {
+	.name = "destroy",
+	.run = do_destroy,
+	.usage = "  altmmapctl destroy NODE [--force]\n",
+	.help = "Remove a node that is neither open nor mapped. A backed node commits first.\n\n"
+		"  --force  drop changes that cannot be committed\n",
+};

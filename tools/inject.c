@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-2.0
+/* inject. */
+
+#include <errno.h>
+#include <string.h>
+
+#include "commands.h"
+#include "report.h"
+#include "rules.h"
+#include "target.h"
+#include "values.h"
+
+static __u32 event_value(const struct option *option)
+{
+	option_required(option);
+	for (__u32 on = ALTMMAP_ON_READ; on <= ALTMMAP_ON_SYNC; on++)
+		if (!strcmp(option->value, event_name(on)))
+			return on;
+	usage_error("%s '%s' is not read, write or sync", option->name, option->value);
+}
+
+static int change_rules(const char *path, unsigned long request, void *argument)
+{
+	static const struct reason reasons[] = {
+		{ ENOSPC, "it has as many rules as it may", "Remove them with --clear." },
+		{ ENOTTY, "it is not the root of its mount", "Name the mount point, or one file." },
+		REASON_UNTRACKED,
+		REASON_NOT_OWNER,
+		{ }
+	};
+
+	if (ioctl(open_target(path, O_WRONLY, OBJECT | DIRECTORY).fd, request, argument))
+		fail_errno(reasons, "cannot change the rules of %s", path);
+	return EXIT_SUCCESS;
+}
+
+static int do_inject(char **words)
+{
+	struct option path = { "PATH", OPERAND }, clear = { "--clear", FLAG };
+	struct option on = { "--on", VALUE }, range = { "--range", VALUE };
+	struct option skip = { "--skip", VALUE }, times = { "--times", VALUE };
+	struct option chance = { "--probability", VALUE }, seed = { "--seed", VALUE };
+	struct option error = { "--fail", MAYBE_VALUE }, delay = { "--delay", VALUE };
+	struct altmmap_rule rule = {};
+	struct altmmap_range bytes;
+
+	parse_options(words, OPTIONS(&path, &clear, &on, &range, &skip, &times, &chance, &seed,
+				     &error, &delay));
+	option_excludes(&clear, OPTIONS(&on, &range, &skip, &times, &chance, &seed, &error, &delay));
+	if (clear.value)
+		return change_rules(path.value, ALTMMAP_IOC_RULE_CLEAR, &(struct altmmap_flags) {});
+
+	rule.on = event_value(&on);
+	option_excludes(&error, OPTIONS(&delay));
+	if (!error.value && !delay.value)
+		usage_error("give --fail or --delay");
+	if (seed.value && !chance.value)
+		usage_error("--seed needs --probability");
+
+	bytes = range_value(&range);
+	rule.offset = bytes.offset;
+	rule.length = bytes.length;
+	rule.skip = number_value(&skip, 0, ANY_NUMBER, 0);
+	rule.times = number_value(&times, 1, ANY_NUMBER, 0);
+	rule.seed = number_value(&seed, 0, ANY_NUMBER, 0);
+	rule.probability = chance.value ? probability_value(&chance) : ALTMMAP_ALWAYS;
+	rule.delay_ms = number_value(&delay, 1, ALTMMAP_MAX_DELAY_MS, 0);
+	if (error.value)
+		rule.error = *error.value ? errno_value(&error) : EIO;
+	return change_rules(path.value, ALTMMAP_IOC_RULE_ADD, &rule);
+}
+
+const struct command inject_command = {
+	.name = "inject",
+	.run = do_inject,
+	.usage = "  altmmapctl inject PATH|MOUNT --on read|write|sync [--range OFFSET:LENGTH]\n"
+		 "                    [--skip N] [--times N] [--probability P --seed N]\n"
+		 "                    (--fail [ERRNO] | --delay MS)\n"
+		 "  altmmapctl inject PATH|MOUNT --clear\n",
+	.help = "Add a rule that fails or delays accesses. A mount's rules cover all its files,\n"
+		"present and future. 'altmmapctl info' lists rules with their hits.\n\n"
+		"  --range OFFSET:LENGTH  only these bytes; OFFSET: is all from there on\n"
+		"  --skip N               let N hits through first\n"
+		"  --times N              fire at most N times\n"
+		"  --probability P        fire by chance, like 0.25 or 25%; --seed fixes when\n"
+		"  --fail [ERRNO]         SIGBUS for a mapping, ERRNO (EIO) for a system call\n"
+		"  --delay MS             wait 1 to 60000 milliseconds, then go on\n"
+		"  --clear                remove all rules\n",
+};
