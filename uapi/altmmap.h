@@ -25,6 +25,7 @@
 #define ALTMMAP_MAX_TRACKERS	64	/* per object */
 #define ALTMMAP_MAX_SNAPSHOTS	64	/* per object */
 #define ALTMMAP_MAX_RULES	64	/* per object, and per mount */
+#define ALTMMAP_MAX_ARMED_DIRS	64	/* per mount */
 #define ALTMMAP_MAX_DELAY_MS	60000
 #define ALTMMAP_MIN_RESIDENT_PAGES 16
 

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef ALTMMAP_PAGE_H
+#define ALTMMAP_PAGE_H
+
+#include "object.h"
+
+/* What altmmap_page_get() does about a hole. */
+enum altmmap_fill {
+	ALTMMAP_FILL_NONE,
+	ALTMMAP_FILL_BASE,
+	ALTMMAP_FILL_HUGE,	/* if the object is huge and the folio ends within the size */
+};
+
+struct folio *altmmap_page_get(struct altmmap_object *obj, pgoff_t index, enum altmmap_fill fill,
+			       loff_t size);
+struct folio *altmmap_page_get_exclusive(struct altmmap_object *obj, pgoff_t index,
+					 enum altmmap_fill fill, loff_t size);
+void altmmap_page_settle(struct altmmap_object *obj, bool keep);
+void altmmap_page_ahead(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+
+#endif
