@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The step and the barrier: the one mechanism under every feature.
+ *
+ * Before a store or a write changes a folio, the folio passes the step, which
+ * saves it for every image and marks it open. After that it changes unseen. The
+ * barrier holds off the step and write-protects the open folios. When it has
+ * done the last one nothing can change, so what it sees is a consistent cut,
+ * and its cost follows the folios written, not the size.
+ *
+ * Truncation, hole punching and rollback hold the barrier themselves. They use
+ * the step's two halves directly: altmmap_images_save(), then
+ * altmmap_barrier_report().
+ */
+
+#include <linux/highmem.h>
+#include <linux/poll.h>
+#include <linux/rmap.h>
+
+#include "barrier.h"
+#include "image.h"
+#include "store.h"
+#include "trace.h"
+
+#define WATCH_MAX_RUNS (1UL << 20)
+
+void altmmap_barrier_wake(struct altmmap_object *obj)
+{
+	if (obj->nr_trackers && wq_has_sleeper(&obj->wait))
+		wake_up_interruptible_poll(&obj->wait, EPOLLIN | EPOLLRDNORM);
+}
+
+/* @folio is about to change. The caller holds the barrier and the folio's lock. */
+int altmmap_step(struct altmmap_object *obj, struct folio *folio)
+{
+	int err;
+
+	if (!altmmap_tracked(obj) || altmmap_folio_writable(folio))
+		return 0;
+
+	err = altmmap_images_save(obj, folio, 0, ALTMMAP_END);
+	if (err)
+		return err;
+
+	altmmap_store_dirty(obj, folio);
+	xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
+	folio_set_checked(folio);
+	altmmap_barrier_wake(obj);
+	return 0;
+}
+
+/* Tell every tracker that a range has changed. */
+void altmmap_barrier_report(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	struct altmmap_watch *watch;
+
+	lockdep_assert_held_write(&obj->barrier);
+	if (start >= end)
+		return;
+
+	list_for_each_entry(watch, &obj->watches, link) {
+		if (watch->changed.nr < WATCH_MAX_RUNS &&
+		    !altmmap_ranges_add(&watch->changed, start, end))
+			continue;
+		watch->spill_start = watch->spill_end ? min(watch->spill_start, start) : start;
+		WRITE_ONCE(watch->spill_end, max(watch->spill_end, end));
+	}
+}
+
+/* The folio that holds the bytes between the size and the end of its page, or NULL. */
+static struct folio *tail_find(struct altmmap_object *obj, loff_t size)
+{
+	pgoff_t index = size >> PAGE_SHIFT;
+
+	return offset_in_page(size) ? altmmap_store_find(obj, index, index + 1, XA_PRESENT) : NULL;
+}
+
+/* A hint that needs no lock. */
+bool altmmap_tail_is_zero(struct altmmap_object *obj)
+{
+	loff_t size = altmmap_size(obj);
+	struct folio *folio = tail_find(obj, size);
+	bool zero = true;
+
+	if (folio) {
+		zero = !memchr_inv(altmmap_folio_byte(folio, size), 0,
+				   PAGE_SIZE - offset_in_page(size));
+		folio_put(folio);
+	}
+	return zero;
+}
+
+/*
+ * Wipe what mappings have stored past the end. Those bytes belong to nobody, so
+ * this takes no step. The caller keeps the size from changing.
+ */
+void altmmap_tail_zero(struct altmmap_object *obj)
+{
+	struct folio *folio = tail_find(obj, obj->size);
+
+	if (folio) {
+		folio_zero_range(folio, offset_in_folio(folio, obj->size),
+				 PAGE_SIZE - offset_in_page(obj->size));
+		folio_put(folio);
+	}
+}
+
+/*
+ * Write-protect the open folios in a range and hand them to the trackers. A
+ * pinned one can still change, so it stays open for the next barrier as well.
+ * Being killed part way leaves the rest open, which is safe.
+ */
+int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	pgoff_t index = start;
+	unsigned long pages = 0;
+	struct folio *folio;
+	int err = 0;
+
+	lockdep_assert_held_write(&obj->barrier);
+	/* A fault holds the folio's lock from the step until its PTE is in place. */
+	while (!err && (folio = altmmap_store_next(obj, &index, end, ALTMMAP_MARK_OPEN))) {
+		if (folio_mkclean(folio))
+			obj->stored = true;
+		folio_clear_checked(folio);
+		altmmap_barrier_report(obj, folio->index, index);
+		if (!altmmap_folio_pinned(folio))
+			xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
+		pages += folio_nr_pages(folio);
+		altmmap_folio_release(folio);
+		if (fatal_signal_pending(current))
+			err = -EINTR;
+	}
+
+	if (!err && start < altmmap_end(obj) && altmmap_end(obj) <= end)
+		altmmap_tail_zero(obj);
+	if (pages)
+		altmmap_barrier_wake(obj);
+	trace_altmmap_barrier(obj, pages);
+	return err;
+}
+
+/* A folio that is still open can change without a step, so no image may share it. */
+int altmmap_barrier_save_pinned(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	pgoff_t index = start;
+	struct folio *folio;
+	int err = 0;
+
+	while (!err && (folio = altmmap_store_next(obj, &index, end, ALTMMAP_MARK_OPEN))) {
+		err = altmmap_images_save(obj, folio, start, end);
+		altmmap_folio_release(folio);
+	}
+	return err;
+}
+
+/* Attach @image as a cut of the object, which has just been write-protected. */
+int altmmap_barrier_freeze(struct altmmap_object *obj, struct altmmap_image *image)
+{
+	int err;
+
+	altmmap_image_attach(obj, image);
+	err = altmmap_barrier_save_pinned(obj, 0, ALTMMAP_END);
+	if (err) {
+		altmmap_image_detach(obj, image);
+		altmmap_image_free(obj, image);
+	}
+	return err;
+}
+
+/* The part of a sync that every object shares: protect, and stamp any stores. */
+int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	int err = altmmap_barrier_protect(obj, start, end);
+
+	if (!altmmap_tracked(obj) && mapping_writably_mapped(obj->inode->i_mapping))
+		obj->stored = true;
+	if (obj->stored)
+		altmmap_object_touch(obj, true);
+	obj->stored = false;
+	return err;
+}
+
+/* The last barrier, as the inode is evicted. Trackers and snapshots may live on. */
+void altmmap_barrier_retire(struct altmmap_object *obj)
+{
+	struct folio *folio;
+	pgoff_t index = 0;
+
+	down_write(&obj->barrier);
+	while ((obj->nr_trackers || obj->nr_snapshots) &&
+	       (folio = altmmap_store_next(obj, &index, ALTMMAP_END, ALTMMAP_MARK_OPEN))) {
+		altmmap_barrier_report(obj, folio->index, index);
+		xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
+		altmmap_folio_release(folio);
+	}
+	WRITE_ONCE(obj->inode, NULL);
+	altmmap_images_prune(obj);
+	altmmap_barrier_unlock(obj);
+	wake_up_interruptible_poll(&obj->wait, EPOLLHUP);
+}
