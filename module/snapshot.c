@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Snapshots: read-only objects whose pages are an image of their origin. */
+
+#include <linux/slab.h>
+
+#include "barrier.h"
+#include "image.h"
+#include "restore.h"
+#include "snapshot.h"
+
+static int snapshot_cut(struct altmmap_object *origin, struct altmmap_image *image)
+{
+	int err = altmmap_barrier_lock(origin);
+
+	if (err)
+		return err;
+
+	image->end = altmmap_end(origin);
+	if (origin->nr_snapshots == ALTMMAP_MAX_SNAPSHOTS)
+		err = -EMFILE;
+	else
+		err = altmmap_barrier_protect(origin, 0, ALTMMAP_END) ?:
+		      altmmap_barrier_freeze(origin, image);
+	if (!err)
+		WRITE_ONCE(origin->nr_snapshots, origin->nr_snapshots + 1);
+	altmmap_barrier_unlock(origin);
+	return err;
+}
+
+/* Make the new and still unreachable @snapshot a cut of @origin. */
+int altmmap_snapshot_take(struct altmmap_object *snapshot, struct altmmap_object *origin)
+{
+	struct altmmap_image *image;
+	int err;
+
+	if (!altmmap_tracked(origin))
+		return -EOPNOTSUPP;
+	image = kzalloc(sizeof(*image), GFP_KERNEL_ACCOUNT);
+	if (!image)
+		return -ENOMEM;
+
+	image->mapping = snapshot->inode->i_mapping;
+	err = snapshot_cut(origin, image);
+	if (err) {
+		kfree(image);
+		return err;
+	}
+
+	snapshot->origin = altmmap_object_get(origin);
+	snapshot->image = image;
+	altmmap_object_set_size(snapshot, image->size);
+	return 0;
+}
+
+/* Called as the snapshot's inode is evicted. */
+void altmmap_snapshot_drop(struct altmmap_object *snapshot)
+{
+	struct altmmap_object *origin = snapshot->origin;
+
+	down_write(&origin->barrier);
+	altmmap_image_detach(origin, snapshot->image);
+	WRITE_ONCE(origin->nr_snapshots, origin->nr_snapshots - 1);
+	if (!origin->inode)
+		altmmap_images_prune(origin);
+	altmmap_barrier_unlock(origin);
+
+	altmmap_image_free(origin, snapshot->image);
+	kfree(snapshot->image);
+	snapshot->image = NULL;
+	snapshot->origin = NULL;
+	altmmap_object_put(origin);
+}
+
+int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot)
+{
+	int err;
+
+	if (!altmmap_tracked(obj))
+		return -EOPNOTSUPP;
+	if (snapshot->origin != obj)
+		return -EXDEV;
+
+	err = altmmap_barrier_lock(obj);
+	if (!err) {
+		err = altmmap_restore(obj, snapshot->image);
+		altmmap_barrier_unlock(obj);
+	}
+	return err;
+}

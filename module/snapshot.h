@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef ALTMMAP_SNAPSHOT_H
+#define ALTMMAP_SNAPSHOT_H
+
+#include "object.h"
+
+int altmmap_snapshot_take(struct altmmap_object *snapshot, struct altmmap_object *origin);
+void altmmap_snapshot_drop(struct altmmap_object *snapshot);
+int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot);
+
+#endif
