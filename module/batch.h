@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef ALTMMAP_BATCH_H
+#define ALTMMAP_BATCH_H
+
+#include "object.h"
+
+void altmmap_batch_map(struct vm_fault *vmf, struct altmmap_object *obj, bool fresh);
+
+#endif
