@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-2.0
+/* altmmap: mmap with a private page store. Parameters, loading and unloading. */
+
+#include <linux/module.h>
+#include <linux/moduleparam.h>
+#include <linux/sizes.h>
+
+#include "anon.h"
+#include "commit.h"
+#include "control.h"
+#include "evict.h"
+#include "load.h"
+#include "node.h"
+#include "super.h"
+
+static u64 size = SZ_64M;
+static bool max_memory_given;
+
+static int size_set(const char *text, const struct kernel_param *param)
+{
+	return altmmap_parse_size(text, param->arg);
+}
+
+static const struct kernel_param_ops size_ops = {
+	.set = size_set,
+	.get = param_get_ullong,
+};
+module_param_cb(size, &size_ops, &size, 0444);
+MODULE_PARM_DESC(size, "Size of /dev/altmmap0 (default 64M)");
+
+static int max_memory_set(const char *text, const struct kernel_param *param)
+{
+	u64 bytes;
+	int err = altmmap_parse_size(text, &bytes);
+
+	if (!err) {
+		WRITE_ONCE(altmmap_memory.limit, bytes >> PAGE_SHIFT);
+		max_memory_given = true;
+	}
+	return err;
+}
+
+static int max_memory_get(char *buffer, const struct kernel_param *param)
+{
+	return sysfs_emit(buffer, "%lld\n", altmmap_bytes(READ_ONCE(altmmap_memory.limit)));
+}
+
+static const struct kernel_param_ops max_memory_ops = {
+	.set = max_memory_set,
+	.get = max_memory_get,
+};
+module_param_cb(max_memory, &max_memory_ops, NULL, 0644);
+MODULE_PARM_DESC(max_memory, "Cap on all stores together (default half of RAM)");
+
+static int __init altmmap_init(void)
+{
+	int err;
+
+	if (!max_memory_given)
+		altmmap_memory.limit = totalram_pages() / 2;
+
+	err = altmmap_evict_init();
+	if (err)
+		return err;
+	err = altmmap_load_init();
+	if (err)
+		goto exit_evict;
+	err = altmmap_commit_init();
+	if (err)
+		goto exit_load;
+	err = altmmap_anon_init();
+	if (err)
+		goto exit_commit;
+	err = altmmap_node_init();
+	if (err)
+		goto exit_anon;
+	err = altmmap_control_init(size);
+	if (err)
+		goto exit_node;
+	err = register_filesystem(&altmmap_fs_type);
+	if (!err)
+		return 0;
+
+	altmmap_control_exit();
+exit_node:
+	altmmap_node_exit();
+exit_anon:
+	altmmap_anon_exit();
+exit_commit:
+	altmmap_commit_exit();
+exit_load:
+	altmmap_load_exit();
+exit_evict:
+	altmmap_evict_exit();
+	return err;
+}
+module_init(altmmap_init);
+
+static void __exit altmmap_exit(void)
+{
+	unregister_filesystem(&altmmap_fs_type);
+	altmmap_control_exit();
+	altmmap_node_exit();
+	altmmap_anon_exit();
+	altmmap_commit_exit();
+	altmmap_load_exit();
+	altmmap_evict_exit();
+	/* A mount's inodes are freed by our code, after a grace period. */
+	rcu_barrier();
+	WARN_ON(atomic_long_read(&altmmap_memory.used));
+}
+module_exit(altmmap_exit);
+
+MODULE_DESCRIPTION("mmap with a private page store, dirty tracking, snapshots and atomic msync");
+MODULE_LICENSE("GPL");
