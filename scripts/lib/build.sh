@@ -21,8 +21,7 @@ mirror()
 
 sources()
 {
-	find "$@" -type f \( -name '*.[ch]' -o -name Kbuild -o -name Makefile \) ! -name '*.mod.c' |
-		sort
+	find "$@" -type f \( -name '*.[ch]' -o -name Kbuild \) ! -name '*.mod.c' | sort
 }
 
 # kbuild DIRECTORY ARGUMENT...: run the selected kernel's make on a module directory.
@@ -32,18 +31,16 @@ kbuild()
 		CONFIG_DEBUG_INFO_BTF_MODULES= "${@:2}"
 }
 
-# Print the path of altmmap.ko.
-build_module()
+# module_make DIRECTORY STATE: bring DIRECTORY/altmmap.ko up to the sources' STATE.
+module_make()
 {
-	local dir=$top/build/module-$kernel_name${ALTMMAP_GCOV:+-gcov} state
+	local dir=$1 state=$2
 
 	mkdir -p "$top/build"
 	(
 		flock 8
-		cd "$top" || exit
-		# kbuild takes a second or two to find that it has nothing to do.
-		state=$(sources Kbuild module uapi | xargs sha256sum | digest)
 		[[ $(cat "$dir/.kernel" 2>/dev/null) == "$kernel_dir" ]] || rm -rf "$dir"
+		# kbuild takes a second or two to find that it has nothing to do.
 		[[ ! -f $dir/altmmap.ko || $(cat "$dir/.state" 2>/dev/null) != "$state" ]] || exit 0
 
 		say "  Building the module for $kernel_name"
@@ -53,6 +50,28 @@ build_module()
 		kbuild "$dir" modules >&2 || die "the module does not build for $kernel_name"
 		echo "$state" >"$dir/.state"
 	) 8>"$dir.lock"
+}
+
+module_keep()
+{
+	module_make "$@"
+	cp "$1/altmmap.ko" .
+}
+
+# Print the path of altmmap.ko. A build of committed sources for one of our own
+# kernels is kept in the cache, where other checkouts and branches find it.
+build_module()
+{
+	local dir=$top/build/module-$kernel_name${ALTMMAP_GCOV:+-gcov} state changes
+
+	state=$(cd "$top" && sources Kbuild module uapi | xargs sha256sum | digest)
+	changes=$(git -C "$top" status --porcelain Kbuild module uapi 2>&1) || changes=unknown
+	if [[ $changes || ${ALTMMAP_GCOV:-} || $kernel_name == custom ]]; then
+		module_make "$dir" "$state"
+	else
+		dir=$(cached "altmmap-$kernel_name-$(digest <<<"$kernel_dir $state")" \
+			"Building the module for $kernel_name" module_keep "$dir" "$state")
+	fi
 	echo "$dir/altmmap.ko"
 }
 
@@ -81,16 +100,13 @@ compiler()
 # Print the path of altmmapctl.
 build_tool()
 {
-	local dir=$top/build/$user_arch cc
+	local dir=$top/build/$user_arch/tools cc
 
 	cc=$(compiler "$user_arch")
 	mkdir -p "$dir"
-	(
-		flock 8
-		mirror "$dir" tools uapi
-		make -s -j"$(nproc)" -C "$dir/tools" CC="$cc" >&2 || die "altmmapctl does not build"
-	) 8>"$dir.lock"
-	echo "$dir/tools/altmmapctl"
+	flock "$dir.lock" make -s -j"$(nproc)" -C "$top/tools" O="$dir" CC="$cc" >&2 ||
+		die "altmmapctl does not build"
+	echo "$dir/altmmapctl"
 }
 
 # selftests_make ARCH GOAL...
