@@ -22,17 +22,16 @@ OVERRIDE_TARGETS := 1
 
 include $(KSRC)/tools/testing/selftests/lib.mk
 
-# lib.mk adds -D_GNU_SOURCE. The tests wait on the kernel, so -O1 does for them.
+# lib.mk adds -D_GNU_SOURCE.
 CFLAGS += -O1 -Wall -MMD -D_FILE_OFFSET_BITS=64 -I. -I../uapi -isystem $(selfdir)
 LDLIBS += -lpthread
 
 PROGS := $(patsubst progs/%.c,$(OUTPUT)/bin/%,$(wildcard progs/*.c))
 BENCH := $(if $(wildcard bench/*.c),$(OUTPUT)/bin/altmmap-bench)
 COPIES := $(addprefix $(OUTPUT)/,run settings $(wildcard *.sh *.py lib/*.sh lib/*.py data/*))
-DATA := $(patsubst data/%,$(OUTPUT)/%,$(wildcard data/*))
 
 all: support helpers
-support: $(COPIES) $(DATA)
+support: $(COPIES)
 	@:
 helpers: $(PROGS) $(BENCH)
 	@mkdir -p $(OUTPUT)/bin
@@ -48,6 +47,9 @@ $(OUTPUT)/obj/%.o: %.c Makefile
 	@mkdir -p $(@D)
 	$(Q)$(CC) $(CFLAGS) -MP -c $< -o $@
 
+# The harness changes a local between setjmp and longjmp. If that is optimised,
+# a failed ASSERT runs FIXTURE_TEARDOWN_PARENT in the wrong process.
+$(OUTPUT)/obj/%_test.o: CFLAGS += -O0
 $(TEST_GEN_PROGS): $(OUTPUT)/%: $(OUTPUT)/obj/%.o $(call objects,lib/*.c)
 	$(link)
 
@@ -65,8 +67,5 @@ $(COPIES): $(OUTPUT)/%: %
 	@mkdir -p $(@D)
 	@cp -RT $< $@
 	@$(if $(filter %_test.sh,$@),chmod +x $@)
-
-$(DATA): $(OUTPUT)/%: data/%
-	@cp -RT $< $@
 
 -include $(wildcard $(OUTPUT)/obj/*.d $(OUTPUT)/obj/*/*.d)

@@ -5,8 +5,8 @@
 
 userland_packages=(
 	bash busybox-static coreutils dash diffutils dmsetup e2fsprogs findutils fio grep gzip
-	kmod libc-bin lmdb-utils mawk mount ncurses-base procps python3-numpy sed sqlite3 strace
-	stress-ng tar util-linux
+	kmod libc-bin liblmdb0 lmdb-utils mawk mount ncurses-base procps python3-numpy sed sqlite3
+	strace stress-ng tar util-linux
 )
 
 # merged_root DIRECTORY: an empty root in which /bin and its kin lead into /usr.
