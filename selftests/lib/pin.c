@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The read has two buffers. The kernel pins both before it starts the I/O, and
+ * a userfaultfd holds it up at the second.
+ */
+
+#include <fcntl.h>
+#include <linux/userfaultfd.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "pin.h"
+#include "subject.h"
+
+static void *pin_read(void *arg)
+{
+	struct pin *pin = arg;
+
+	pin->result = preadv(pin->file, pin->iov, 2, 0);
+	return NULL;
+}
+
+void pin_start(struct pin *pin, void *page, int value)
+{
+	char *gate = mmap(NULL, 2 * PAGE, PROT_RW, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	struct uffdio_register range = {
+		.range = { .start = (uintptr_t)gate, .len = PAGE },
+		.mode = UFFDIO_REGISTER_MODE_MISSING,
+	};
+	struct uffdio_api api = { .api = UFFD_API };
+	struct uffd_msg message;
+
+	if (gate == MAP_FAILED)
+		die("mmap");
+	memset(gate, value, 2 * PAGE);
+	pin->file = subject_scratch_file(O_DIRECT);
+	if (write(pin->file, gate, 2 * PAGE) != 2 * PAGE || madvise(gate, PAGE, MADV_DONTNEED))
+		die("an O_DIRECT write");
+
+	pin->uffd = syscall(SYS_userfaultfd, O_CLOEXEC);
+	if (pin->uffd < 0 || ioctl(pin->uffd, UFFDIO_API, &api) ||
+	    ioctl(pin->uffd, UFFDIO_REGISTER, &range))
+		die("userfaultfd");
+
+	pin->iov[0] = (struct iovec) { page, PAGE };
+	pin->iov[1] = (struct iovec) { gate, PAGE };
+	errno = pthread_create(&pin->reader, NULL, pin_read, pin);
+	if (errno || read(pin->uffd, &message, sizeof(message)) != sizeof(message))
+		die("waiting for the O_DIRECT read");
+}
+
+int pin_land(struct pin *pin)
+{
+	close(pin->uffd);
+	pthread_join(pin->reader, NULL);
+	close(pin->file);
+	munmap(pin->iov[1].iov_base, 2 * PAGE);
+	return pin->result == 2 * PAGE ? 0 : -1;
+}

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* An O_DIRECT read that has pinned its page, and lands when it is told to. */
+#ifndef SELFTESTS_PIN_H
+#define SELFTESTS_PIN_H
+
+#include <pthread.h>
+#include <sys/uio.h>
+
+struct pin {
+	struct iovec iov[2];
+	pthread_t reader;
+	int file, uffd;
+	ssize_t result;
+};
+
+/* Returns with @page pinned and as yet unchanged. */
+void pin_start(struct pin *pin, void *page, int value);
+/* Fills the page with the value, and returns 0 if the read succeeded. */
+int pin_land(struct pin *pin);
+
+#endif
