@@ -1,0 +1,212 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The model's driver: it draws the steps, and remembers the last ones for a failure. */
+
+#include <errno.h>
+#include <inttypes.h>
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "model.h"
+
+#define LOG_LINES	40
+#define SMALL_SPAN	96
+#define NEAR_PAGES	6
+
+struct model model;
+
+static char lines[LOG_LINES][96];
+static unsigned long nr_lines, step;
+static uint64_t first_seed;
+static pid_t runner;
+static jmp_buf failed;
+
+enum need { ANYTHING, ALTMMAP, TRACKED, IN_MEMORY, BACKED };
+
+static const struct step {
+	void (*take)(void);
+	unsigned int weight;
+	enum need need;
+} steps[] = {
+	{ model_step_mmap,		14, ANYTHING },
+	{ model_step_munmap,		6,  ANYTHING },
+	{ model_step_mprotect,		6,  ANYTHING },
+	{ model_step_mremap,		6,  ANYTHING },
+	{ model_step_mremap_split,	1,  ALTMMAP },
+	{ model_step_msync,		5,  ANYTHING },
+	{ model_step_access,		70, ANYTHING },
+	{ model_step_fork,		1,  ANYTHING },
+	{ model_step_read,		12, ANYTHING },
+	{ model_step_write,		14, ANYTHING },
+	{ model_step_truncate,		5,  ANYTHING },
+	{ model_step_punch,		6,  ANYTHING },
+	{ model_step_allocate,		2,  ANYTHING },
+	{ model_step_fsync,		2,  ANYTHING },
+	{ model_step_verify,		1,  ANYTHING },
+	{ model_step_inject,		6,  ALTMMAP },
+	{ model_step_track,		1,  TRACKED },
+	{ model_step_collect,		12, TRACKED },
+	{ model_step_snapshot,		3,  TRACKED },
+	{ model_step_view,		8,  TRACKED },
+	{ model_step_rollback,		3,  TRACKED },
+	{ model_step_power,		5,  IN_MEMORY },
+	{ model_step_reopen,		1,  BACKED },
+};
+
+void model_log(const char *format, ...)
+{
+	char *line = lines[nr_lines++ % LOG_LINES];
+	int used = sprintf(line, "%lu: ", step);
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(line + used, sizeof(*lines) - used, format, args);
+	va_end(args);
+}
+
+void model_fail(const char *format, ...)
+{
+	unsigned long i = nr_lines > LOG_LINES ? nr_lines - LOG_LINES : 0;
+	va_list args;
+
+	for (; i < nr_lines; i++)
+		fprintf(stderr, "#   %s\n", lines[i % LOG_LINES]);
+	fprintf(stderr, "# ALTMMAP_SEED=%" PRIu64 ", step %lu, size %#llx: ", first_seed, step,
+		(long long)model.live.size);
+	va_start(args, format);
+	vfprintf(stderr, format, args);
+	va_end(args);
+	fputc('\n', stderr);
+
+	if (getpid() != runner)
+		_exit(1);
+	longjmp(failed, 1);
+}
+
+void model_expect_errno(int seen, int error)
+{
+	model_check(seen == error, "expected errno %d, got %d (%s)", error, seen, strerror(seen));
+}
+
+/* A call that returned @result should have failed with @error, or succeeded if that is 0. */
+void model_expect(long result, int error)
+{
+	model_expect_errno(result == -1 ? errno : 0, error);
+}
+
+size_t model_below(size_t bound)
+{
+	return prng_below(&model.random, bound);
+}
+
+/* Steps crowd around the edges of huge folios, or they would never meet. */
+size_t model_pick_page(void)
+{
+	size_t page;
+
+	if (model.folio == 1 || !model_below(16))
+		return model_below(model_below(3) ? SMALL_SPAN / 4 : model.span);
+
+	page = model_below(3) * model.folio + model_below(2 * NEAR_PAGES);
+	return page < NEAR_PAGES ? page : page - NEAR_PAGES;
+}
+
+off_t model_pick_offset(void)
+{
+	off_t offset = model_pick_page() * PAGE;
+
+	return offset + (model_below(3) ? model_below(PAGE) : 0);
+}
+
+static bool subject_has(enum need need)
+{
+	uint32_t flags = model.on->mode;
+
+	if (model.on->way == WAY_TMPFS)
+		return need == ANYTHING;
+	if (need <= ALTMMAP)
+		return true;
+	if (flags & ALTMMAP_UNTRACKED)
+		return false;
+	return need == TRACKED || (need == BACKED) == !!(flags & ALTMMAP_BACKED);
+}
+
+static const struct step *pick_step(void)
+{
+	const struct step *pick = NULL, *s;
+	unsigned int total = 0;
+
+	for (s = steps; s < steps + sizeof(steps) / sizeof(*steps); s++) {
+		if (!subject_has(s->need))
+			continue;
+		total += s->weight;
+		if (model_below(total) < s->weight)
+			pick = s;
+	}
+	return pick;
+}
+
+static void model_begin(struct object *obj, int file, uint64_t seed)
+{
+	int i;
+
+	model = (struct model) { .on = obj, .file = file, .random = seed };
+	model.folio = obj->mode & ALTMMAP_HUGE ? huge_size() / PAGE : 1;
+	model.span = model.folio > 1 ? 2 * model.folio + 2 * NEAR_PAGES : SMALL_SPAN;
+	model.buffer = malloc(MODEL_IO_PAGES * PAGE);
+	model_image_init(&model.live);
+	model_image_init(&model.durable);
+	for (i = 0; i < MODEL_SNAPSHOTS; i++) {
+		model.snapshots[i].fd = -1;
+		model_image_init(&model.snapshots[i].image);
+	}
+	for (i = 0; i < MODEL_TRACKERS; i++) {
+		model.trackers[i].fd = -1;
+		model.trackers[i].must = calloc(model.span, sizeof(bool));
+		model.trackers[i].may = calloc(model.span, sizeof(bool));
+	}
+	first_seed = seed;
+	runner = getpid();
+}
+
+static void model_end(void)
+{
+	int i;
+
+	model_unmap_all();
+	for (i = 0; i < MODEL_SNAPSHOTS; i++) {
+		model_snapshot_drop(&model.snapshots[i]);
+		model_image_free(&model.snapshots[i].image);
+	}
+	for (i = 0; i < MODEL_TRACKERS; i++) {
+		close(model.trackers[i].fd);
+		free(model.trackers[i].must);
+		free(model.trackers[i].may);
+	}
+	model_image_free(&model.durable);
+	model_image_free(&model.live);
+	free(model.buffer);
+}
+
+bool model_run(struct object *obj, int file, uint64_t seed, unsigned long count)
+{
+	model_begin(obj, file, seed);
+	if (setjmp(failed)) {
+		model_end();
+		return false;
+	}
+
+	for (step = 0; step < count; step++) {
+		model_make_room();
+		(step ? pick_step()->take : model_step_truncate)();
+		if (model.folio > 1 && !model.met_huge)
+			model.met_huge = ioc_info(obj->fd).huge_pages;
+	}
+	model_step_verify();
+	model_end();
+	return true;
+}
