@@ -19,12 +19,12 @@ size_t worker_below(struct worker *w, size_t bound)
 /* Past the ledger, with room for any I/O. With huge folios, mostly near their edges. */
 off_t worker_offset(struct worker *w)
 {
-	off_t room = w->torture->span - TORTURE_LEDGER - TORTURE_IO;
+	off_t room = w->torture->span - TORTURE_LEDGER - TORTURE_IO, edge;
 
 	if (room < huge_size() || !worker_below(w, 16))
 		return TORTURE_LEDGER + worker_below(w, room);
-	return MAX(worker_below(w, 3) * huge_size() + worker_below(w, 2 * NEAR),
-		   (size_t)(TORTURE_LEDGER + NEAR)) - NEAR;
+	edge = worker_below(w, 3) * huge_size();
+	return MAX(edge - NEAR, TORTURE_LEDGER) + worker_below(w, 2 * NEAR);
 }
 
 static size_t pick_length(struct worker *w)
