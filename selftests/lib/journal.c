@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <string.h>
+#include <unistd.h>
+
+#include "journal.h"
+#include "util.h"
+
+uint32_t journal_crc(const void *data, size_t length)
+{
+	const unsigned char *bytes = data;
+	static uint32_t table[256];
+	uint32_t crc = ~0U;
+
+	if (!table[1]) {
+		for (int i = 0; i < 256; i++) {
+			table[i] = i;
+			for (int bit = 0; bit < 8; bit++)
+				table[i] = table[i] >> 1 ^ (table[i] & 1 ? 0xedb88320 : 0);
+		}
+	}
+	while (length--)
+		crc = crc >> 8 ^ table[(crc ^ *bytes++) & 0xff];
+	return ~crc;
+}
+
+void journal_begin(struct journal *j, uint64_t inode, uint32_t generation, uint64_t size)
+{
+	memset(j->bytes, 0, JOURNAL_BODY);
+	memcpy(j->header.magic, JOURNAL_MAGIC, sizeof(j->header.magic));
+	j->header.version = htole32(1);
+	j->header.state = htole32(JOURNAL_COMMIT);
+	j->header.inode = htole64(inode);
+	j->header.generation = htole32(generation);
+	j->header.size = htole64(size);
+	j->length = JOURNAL_BODY;
+}
+
+/* Either way. */
+static struct journal_record swap_record(struct journal_record record)
+{
+	return (struct journal_record) {
+		htole32(record.type), htole32(record.zero),
+		htole64(record.offset), htole64(record.length),
+	};
+}
+
+void journal_add_head(struct journal *j, struct journal_record record)
+{
+	record = swap_record(record);
+	memcpy(j->bytes + j->length, &record, sizeof(record));
+	j->length += sizeof(record);
+}
+
+void journal_add(struct journal *j, uint32_t type, uint64_t offset, uint64_t length, int value)
+{
+	journal_add_head(j, (struct journal_record) { type, 0, offset, length });
+	if (type == RECORD_DATA) {
+		memset(j->bytes + j->length, value, length);
+		j->length += length;
+	}
+}
+
+struct journal_record journal_head_at(const struct journal *j, size_t at)
+{
+	struct journal_record record;
+
+	memcpy(&record, j->bytes + at, sizeof(record));
+	return swap_record(record);
+}
+
+void journal_seal_header(struct journal *j)
+{
+	j->header.crc = htole32(journal_crc(j->bytes, offsetof(struct journal_header, crc)));
+}
+
+void journal_seal(struct journal *j)
+{
+	size_t length = j->length > JOURNAL_BODY ? j->length - JOURNAL_BODY : 0;
+
+	j->header.body_length = htole64(length);
+	j->header.body_crc = htole32(journal_crc(j->bytes + JOURNAL_BODY, length));
+	journal_seal_header(j);
+}
+
+void journal_load(struct journal *j, int fd)
+{
+	ssize_t length = pread(fd, j->bytes, JOURNAL_MAX, 0);
+
+	if (length < 0)
+		die("reading a journal");
+	j->length = length;
+}
+
+void journal_store(const struct journal *j, int fd)
+{
+	if (ftruncate(fd, 0) || pwrite(fd, j->bytes, j->length, 0) != j->length)
+		die("writing a journal");
+}
