@@ -8,6 +8,7 @@
 #include <linux/delay.h>
 #include <linux/file.h>
 #include <linux/fs_context.h>
+#include <linux/module.h>
 #include <linux/mount.h>
 #include <linux/pseudo_fs.h>
 
@@ -63,8 +64,9 @@ static int anon_fd(struct inode *inode, fmode_t mode, int flags)
 		return PTR_ERR(handle);
 	}
 
-	handle->f_path.dentry->d_fsdata =
-		(void *)(__force unsigned long)(~mode & (FMODE_READ | FMODE_WRITE));
+	/* The dentry holds the module, since an O_PATH descriptor holds nothing else of ours. */
+	__module_get(THIS_MODULE);
+	handle->f_path.dentry->d_fsdata = (void *)(__force unsigned long)mode;
 	fd = open_fd(&handle->f_path, mode, flags);
 	fput(handle);
 	return fd;
@@ -87,6 +89,26 @@ int altmmap_anon_reopen(struct file *file, fmode_t mode)
 	return open_fd(&file->f_path, mode, flags);
 }
 
+static void anon_dentry_release(struct dentry *dentry)
+{
+	if (dentry->d_fsdata)
+		module_put(THIS_MODULE);
+}
+
+static char *anon_dentry_name(struct dentry *dentry, char *buffer, int length)
+{
+	static const char name[] = "/altmmap (deleted)";
+
+	if (length < (int)sizeof(name))
+		return ERR_PTR(-ENAMETOOLONG);
+	return memcpy(buffer + length - sizeof(name), name, sizeof(name));
+}
+
+static const struct dentry_operations anon_dentry_ops = {
+	.d_release	= anon_dentry_release,
+	.d_dname	= anon_dentry_name,
+};
+
 static const struct super_operations anon_super_ops = {
 	.statfs		= altmmap_statfs,
 	.evict_inode	= altmmap_inode_evict,
@@ -99,11 +121,12 @@ static int anon_init_fs_context(struct fs_context *fc)
 	if (!pseudo)
 		return -ENOMEM;
 	pseudo->ops = &anon_super_ops;
+	pseudo->dops = &anon_dentry_ops;
 	fc->s_fs_info = &anon_volume;
 	return 0;
 }
 
-/* No ->owner: the mount would keep the module loaded for ever. Open files do that. */
+/* No ->owner: the mount would keep the module loaded for ever. Its dentries do that. */
 static struct file_system_type anon_fs_type = {
 	.name		 = "altmmap_anon",
 	.init_fs_context = anon_init_fs_context,

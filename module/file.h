@@ -11,11 +11,14 @@ long altmmap_file_fallocate(struct file *file, int mode, loff_t offset, loff_t l
 
 /*
  * The access that no open of @dentry may have. An unnamed object gets a dentry
- * for each descriptor handed out, so reopening one cannot gain anything.
+ * for each descriptor handed out, with that descriptor's access in ->d_fsdata,
+ * so reopening one cannot gain anything.
  */
 static inline fmode_t altmmap_dentry_denies(struct dentry *dentry)
 {
-	return (__force fmode_t)(unsigned long)dentry->d_fsdata;
+	fmode_t allowed = (__force fmode_t)(unsigned long)dentry->d_fsdata;
+
+	return allowed ? ~allowed & (FMODE_READ | FMODE_WRITE) : 0;
 }
 
 #endif
