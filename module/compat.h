@@ -165,7 +165,8 @@ static inline struct shrinker *altmmap_shrinker_start(struct shrinker *ops)
 #endif
 
 #if !ALTMMAP_SINCE(6, 6)
-#define generic_fillattr(idmap, mask, inode, stat) generic_fillattr(idmap, inode, stat)
+#define generic_fillattr(idmap, mask, inode, stat) \
+	((void)(mask), generic_fillattr(idmap, inode, stat))
 #define inode_get_ctime(inode) ((inode)->i_ctime)
 #define inode_set_ctime_to_ts(inode, ts) ((inode)->i_ctime = (ts))
 #endif

@@ -2,6 +2,7 @@
 /* Fault injection: rules that fail or delay reads, writes and syncs. */
 
 #include <linux/hash.h>
+#include <linux/hrtimer.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
@@ -135,13 +136,14 @@ struct altmmap_verdict altmmap_inject_judge(struct altmmap_volume *volume,
 /* Sit out the delay and return the error. */
 int altmmap_inject_serve(struct altmmap_verdict verdict)
 {
-	/* One more tick, since the present one is partly over. */
-	long left = verdict.delay_ms ? msecs_to_jiffies(verdict.delay_ms) + 1 : 0;
+	/* Not in jiffies, which can lag and then leap in a guest. */
+	ktime_t deadline = ktime_add_ms(ktime_get(), verdict.delay_ms);
 
-	while (left) {
+	while (ktime_before(ktime_get(), deadline)) {
 		if (fatal_signal_pending(current))
 			return -EINTR;
-		left = schedule_timeout_killable(left);
+		set_current_state(TASK_KILLABLE);
+		schedule_hrtimeout(&deadline, HRTIMER_MODE_ABS);
 	}
 	return verdict.err;
 }

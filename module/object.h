@@ -72,6 +72,7 @@ struct altmmap_cache {
 	loff_t size;			/* as last committed */
 	struct altmmap_ranges gone;	/* punched or truncated since */
 	struct altmmap_ranges going;	/* the same, in the commit under way */
+	struct altmmap_ranges held;	/* clean until altmmap_page_hold() */
 	unsigned long epoch;		/* advances when a load could go stale */
 
 	struct list_head link;		/* altmmap_evict_lock */

@@ -111,14 +111,37 @@ struct folio *altmmap_page_get_exclusive(struct altmmap_object *obj, pgoff_t ind
 	return folio;
 }
 
-/* Keep, or take back, the folios that altmmap_page_get_exclusive() allocated. */
-void altmmap_page_settle(struct altmmap_object *obj, bool keep)
+/* Keep the locked @folio from eviction, to change it if the operation goes ahead. */
+int altmmap_page_hold(struct altmmap_object *obj, struct folio *folio)
+{
+	int err = 0;
+
+	if (obj->cache && xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN))
+		err = altmmap_ranges_add(&obj->cache->held, folio->index, folio_next_index(folio));
+	if (!err)
+		altmmap_store_dirty(obj, folio);
+	return err;
+}
+
+static void settle_held(struct altmmap_object *obj, bool keep)
+{
+	struct altmmap_run *run;
+	pgoff_t index;
+
+	altmmap_ranges_for_each(run, &obj->cache->held) {
+		for (index = run->start; !keep && index < run->end; index++) {
+			xa_clear_mark(&obj->store, index, ALTMMAP_MARK_DIRTY);
+			xa_set_mark(&obj->store, index, ALTMMAP_MARK_CLEAN);
+			cond_resched();
+		}
+	}
+	altmmap_ranges_clear(&obj->cache->held);
+}
+
+static void settle_fresh(struct altmmap_object *obj, bool keep)
 {
 	struct folio *folio;
 	pgoff_t index = 0;
-
-	if (obj->cache)
-		return;
 
 	while ((folio = altmmap_store_next(obj, &index, ALTMMAP_END, ALTMMAP_MARK_FRESH))) {
 		xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_FRESH);
@@ -128,6 +151,15 @@ void altmmap_page_settle(struct altmmap_object *obj, bool keep)
 			altmmap_store_remove(obj, folio);
 		altmmap_folio_release(folio);
 	}
+}
+
+/* The end of preparing an operation: keep what it allocated and held, or undo that. */
+void altmmap_page_settle(struct altmmap_object *obj, bool keep)
+{
+	if (obj->cache)
+		settle_held(obj, keep);
+	else
+		settle_fresh(obj, keep);
 }
 
 /* Fill the hole at @start, up to @end, as far as that is easy. Under the barrier. */

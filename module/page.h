@@ -15,6 +15,7 @@ struct folio *altmmap_page_get(struct altmmap_object *obj, pgoff_t index, enum a
 			       loff_t size);
 struct folio *altmmap_page_get_exclusive(struct altmmap_object *obj, pgoff_t index,
 					 enum altmmap_fill fill, loff_t size);
+int altmmap_page_hold(struct altmmap_object *obj, struct folio *folio);
 void altmmap_page_settle(struct altmmap_object *obj, bool keep);
 void altmmap_page_ahead(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 

@@ -27,8 +27,8 @@ static int restore_prepare(struct altmmap_object *obj, struct altmmap_image *ima
 		if (!folio)
 			continue;
 
-		altmmap_store_dirty(obj, folio);
-		err = altmmap_images_save(obj, folio, index, index + 1);
+		err = altmmap_page_hold(obj, folio) ?:
+		      altmmap_images_save(obj, folio, index, index + 1);
 		altmmap_folio_release(folio);
 		if (err)
 			return err;

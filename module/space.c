@@ -54,6 +54,7 @@ int altmmap_discard_save(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 static int discard_hold_edge(struct altmmap_object *obj, loff_t pos)
 {
 	struct folio *folio;
+	int err;
 
 	if (!offset_in_page(pos) || pos >= obj->size)
 		return 0;
@@ -61,9 +62,9 @@ static int discard_hold_edge(struct altmmap_object *obj, loff_t pos)
 	folio = altmmap_page_get_exclusive(obj, pos >> PAGE_SHIFT, ALTMMAP_FILL_NONE, 0);
 	if (IS_ERR_OR_NULL(folio))
 		return PTR_ERR_OR_ZERO(folio);
-	altmmap_store_dirty(obj, folio);
+	err = altmmap_page_hold(obj, folio);
 	altmmap_folio_release(folio);
-	return 0;
+	return err;
 }
 
 /* After this has succeeded there is no way back: discard_apply() must follow. */
@@ -139,6 +140,7 @@ int altmmap_resize(struct altmmap_object *obj, loff_t size)
 		return err;
 
 	err = altmmap_resize_prepare(obj, size);
+	altmmap_page_settle(obj, !err);
 	if (!err) {
 		if (size != obj->size)
 			altmmap_object_touch(obj, false);
