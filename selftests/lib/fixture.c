@@ -55,6 +55,14 @@ int fd_create(uint64_t size, unsigned int flags)
 	return control_ioctl(ALTMMAP_IOC_CREATE_FD, &arg);
 }
 
+int fd_reopen(int fd, int flags)
+{
+	char path[32];
+
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
+	return open(path, flags);
+}
+
 int ioc_flags(int fd, unsigned long request, unsigned int flags)
 {
 	struct altmmap_flags arg = { .flags = flags };

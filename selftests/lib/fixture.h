@@ -65,6 +65,8 @@ int node_create(uint64_t size, unsigned int flags);
 int node_destroy(int node);
 int node_open(int node, int flags);
 int fd_create(uint64_t size, unsigned int flags);
+/* Opens @fd's file again, through /proc/self/fd. */
+int fd_reopen(int fd, int flags);
 
 /* Any ioctl that takes struct altmmap_flags. */
 int ioc_flags(int fd, unsigned long request, unsigned int flags);
@@ -93,6 +95,10 @@ struct altmmap_info ioc_info(int fd);
 #define HUGE_VARIANTS(fixture)		MODE_VARIANTS(fixture, _huge, ALTMMAP_HUGE)
 #define UNTRACKED_VARIANTS(fixture)	MODE_VARIANTS(fixture, _untracked, ALTMMAP_UNTRACKED)
 #define CONTROL_VARIANT(fixture)	WAY_VARIANT(fixture, tmpfs, WAY_TMPFS, 0)
+
+/* The ways in that are regular files. */
+#define REGULAR_VARIANTS(fixture) \
+	WAY_VARIANTS(fixture, fd, WAY_FD); WAY_VARIANTS(fixture, mount, WAY_MOUNT)
 
 /* The modes with write notification. */
 #define TRACKED_VARIANTS(fixture)	DEFAULT_VARIANTS(fixture); HUGE_VARIANTS(fixture)

@@ -17,6 +17,8 @@
 
 #include "util.h"
 
+#define USED_MEMORY_PATH "/sys/class/misc/altmmap-control/used_memory"
+
 static long pmd_size;
 static long long first_max_memory;
 
@@ -77,7 +79,7 @@ off_t size_of(int fd)
 	return fstat(fd, &st) ? -1 : st.st_size;
 }
 
-static __thread sigjmp_buf *volatile fault_exit;
+static __thread void *volatile fault_exit;	/* a sigjmp_buf */
 static __thread struct fault last_fault;
 
 static void on_fault(int signo, siginfo_t *info, void *context)
@@ -88,7 +90,7 @@ static void on_fault(int signo, siginfo_t *info, void *context)
 		return;
 	}
 	last_fault = (struct fault) { signo, info->si_code, info->si_addr };
-	siglongjmp(*fault_exit, 1);
+	siglongjmp(fault_exit, 1);
 }
 
 static void catch_faults(void)
@@ -111,7 +113,7 @@ struct fault try_call(void (*fn)(void *), void *arg)
 	pthread_once(&once, catch_faults);
 	last_fault = (struct fault) { 0 };
 	if (!sigsetjmp(env, 0)) {
-		fault_exit = &env;
+		fault_exit = env;
 		fn(arg);
 	}
 	fault_exit = NULL;
@@ -257,7 +259,7 @@ long long read_field(const char *key, const char *path, ...)
 
 long long used_memory(void)
 {
-	return read_number("/sys/class/misc/altmmap-control/used_memory");
+	return read_number(USED_MEMORY_PATH);
 }
 
 int max_memory_leave(long long bytes)

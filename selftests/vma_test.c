@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The other calls on a memory area, and where their results differ from tmpfs's. */
+#include <fcntl.h>
+#include <kselftest_harness.h>
+#include <linux/userfaultfd.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <sys/xattr.h>
+
+#include "lib/mapping.h"
+
+#define TMPFS	(variant->way == WAY_TMPFS)
+/* Is a mapping without MAP_LOCKED marked VM_MIXEDMAP? */
+#define MIXED	(!TMPFS && !(variant->mode & ALTMMAP_HUGE))
+
+OBJECT_FIXTURE(vma, ALL_VARIANTS);
+
+TEST_F(vma, mixedmap_unless_huge_or_locked)
+{
+	char *locked = map_range(self->obj.fd, 0, PAGE, PROT_RW, MAP_SHARED | MAP_LOCKED);
+
+	EXPECT_EQ(MIXED, !!strstr(area_at(map_shared(&self->obj)).flags, " mm "));
+	EXPECT_FALSE(strstr(area_at(locked).flags, " mm "));
+}
+
+TEST_F(vma, mprotect_of_one_page)
+{
+	char *p = map_shared(&self->obj);
+
+	touch_pages(p, 3 * PAGE, 1);
+	ASSERT_OK(mprotect(p + PAGE, PAGE, PROT_READ));
+	EXPECT_FAULT(SIGSEGV, SEGV_ACCERR, p + PAGE, try_store(p + PAGE, 2));
+	EXPECT_EQ(0, try_store(p, 2).signo);
+	EXPECT_EQ(0, try_store(p + 2 * PAGE, 2).signo);
+	EXPECT_EQ(1, p[PAGE]);
+	ASSERT_OK(mprotect(p + PAGE, PAGE, PROT_RW));
+	p[PAGE] = 3;
+	EXPECT_EQ(3, byte_at(self->obj.fd, PAGE));
+}
+
+TEST_F(vma, split_areas_stay_split)
+{
+	char *p = map_range(self->obj.fd, 0, 3 * PAGE, PROT_RW, MAP_SHARED);
+
+	ASSERT_OK(mprotect(p + PAGE, PAGE, PROT_READ));
+	ASSERT_OK(mprotect(p + PAGE, PAGE, PROT_RW));
+	EXPECT_EQ(TMPFS, area_at(p).end == p + 3 * PAGE);
+	EXPECT_ERRNO(TMPFS ? 0 : EFAULT, mremap(p, 3 * PAGE, 4 * PAGE, MREMAP_MAYMOVE));
+}
+
+TEST_F(vma, mremap_grows_and_shrinks)
+{
+	char *p = map_range(self->obj.fd, 0, OBJECT_SIZE, PROT_RW, MAP_SHARED);
+
+	p[0] = 9;
+	ASSERT_OK(object_resize(&self->obj, 2 * OBJECT_SIZE));
+	p = mremap(p, OBJECT_SIZE, 2 * OBJECT_SIZE, MREMAP_MAYMOVE);
+	ASSERT_OK(p);
+	p[2 * OBJECT_SIZE - 1] = p[0];
+	EXPECT_EQ(9, byte_at(self->obj.fd, 2 * OBJECT_SIZE - 1));
+
+	ASSERT_EQ(p, mremap(p, 2 * OBJECT_SIZE, PAGE, 0));
+	EXPECT_UNMAPPED(p + PAGE);
+	ASSERT_EQ(p, mremap(p, PAGE, 2 * PAGE, 0));
+	EXPECT_EQ(0, p[PAGE]);
+	EXPECT_EQ(9, p[0]);
+}
+
+TEST_F(vma, mremap_moves_to_any_alignment)
+{
+	char *p = map_shared(&self->obj), *to = map_anonymous(OBJECT_SIZE + PAGE) + PAGE;
+
+	p[0] = 1;
+	p[OBJECT_SIZE - 1] = 2;
+	ASSERT_EQ(to, mremap(p, OBJECT_SIZE, OBJECT_SIZE, MREMAP_MAYMOVE | MREMAP_FIXED, to));
+	EXPECT_UNMAPPED(p);
+	EXPECT_EQ(1, to[0]);
+	EXPECT_EQ(3, ++to[OBJECT_SIZE - 1]);
+	ASSERT_OK(object_resize(&self->obj, PAGE));
+	EXPECT_LOAD_SIGBUS(to + OBJECT_SIZE - 1);
+}
+
+TEST_F(vma, mremap_duplicates)
+{
+	char *p = map_shared(&self->obj), *twin = mremap(p, 0, PAGE, MREMAP_MAYMOVE);
+
+	ASSERT_OK(twin);
+	twin[0] = 9;
+	EXPECT_EQ(9, p[0]);
+	EXPECT_OK(mremap(p, PAGE, PAGE, MREMAP_MAYMOVE | MREMAP_DONTUNMAP, NULL));
+	EXPECT_EQ(9, try_load(p).value);
+}
+
+TEST_F(vma, remap_file_pages)
+{
+	char *p = map_shared(&self->obj);
+
+	number_pages(self->obj.fd, 3);
+	ASSERT_OK(remap_file_pages(p, PAGE, 0, 2, 0));
+	EXPECT_EQ(3, p[0]);
+	EXPECT_EQ(2, p[PAGE]);
+}
+
+TEST_F(vma, mlock_populates)
+{
+	char *p = map_shared(&self->obj);
+
+	ASSERT_OK(mlock(p, 8 * PAGE));
+	EXPECT_EQ(8, pages_present(p, 8 * PAGE));
+	EXPECT_EQ(MIXED ? 0 : 8 * PAGE / KiB, read_field("VmLck:", "/proc/self/status"));
+	touch_pages(p, 8 * PAGE, 9);
+	ASSERT_OK(munlock(p, 8 * PAGE));
+	EXPECT_EQ(0, read_field("VmLck:", "/proc/self/status"));
+}
+
+TEST_F(vma, locked_pages_can_be_cut_off)
+{
+	char *p = map_range(self->obj.fd, 0, huge_size(), PROT_RW, MAP_SHARED | MAP_LOCKED);
+
+	p[PAGE] = 9;
+	ASSERT_OK(object_resize(&self->obj, 0));
+	EXPECT_LOAD_SIGBUS(p + PAGE);
+}
+
+TEST_F(vma, fork_copies_page_tables)
+{
+	char *p = map_shared(&self->obj);
+
+	p[0] = 9;
+	EXPECT_EQ(MIXED, IN_CHILD(pages_present(p, PAGE)));
+	ASSERT_OK(madvise(p, OBJECT_SIZE, MADV_DONTFORK));
+	EXPECT_EQ(SIGSEGV, IN_CHILD(try_load(p).signo));
+}
+
+TEST_F(vma, madvise_keeps_shared_data)
+{
+	static const int advice[] = {
+		MADV_NORMAL, MADV_RANDOM, MADV_SEQUENTIAL, MADV_WILLNEED, MADV_COLD, MADV_PAGEOUT,
+		MADV_DOFORK, MADV_DONTNEED, MADV_HUGEPAGE, MADV_NOHUGEPAGE,
+	};
+	char *p = map_shared(&self->obj);
+
+	for (int i = 0; i < ARRAY_SIZE(advice); i++) {
+		p[0] = i + 1;
+		EXPECT_OK(madvise(p, OBJECT_SIZE, advice[i]));
+		EXPECT_EQ(i + 1, try_load(p).value);
+	}
+	EXPECT_ERRNO(EINVAL, madvise(p, PAGE, MADV_FREE));
+}
+
+TEST_F(vma, madvise_dontneed_drops_private_copies)
+{
+	char *p = map_private(&self->obj);
+
+	number_pages(self->obj.fd, 1);
+	p[0] = 9;
+	ASSERT_OK(madvise(p, PAGE, MADV_DONTNEED));
+	EXPECT_EQ(1, p[0]);
+}
+
+TEST_F(vma, madvise_populate)
+{
+	char *p = map_range(self->obj.fd, OBJECT_SIZE - 4 * PAGE, 5 * PAGE, PROT_RW, MAP_SHARED);
+
+	EXPECT_OK(madvise(p, 2 * PAGE, MADV_POPULATE_READ));
+	EXPECT_OK(madvise(p + PAGE, 3 * PAGE, MADV_POPULATE_WRITE));
+	EXPECT_EQ(4, pages_present(p, 5 * PAGE));
+	EXPECT_ERRNO(EFAULT, madvise(p, 5 * PAGE, MADV_POPULATE_READ));
+}
+
+TEST_F(vma, madvise_dontdump_is_final)
+{
+	char *p = map_shared(&self->obj);
+
+	ASSERT_OK(madvise(p, OBJECT_SIZE, MADV_DONTDUMP));
+	EXPECT_ERRNO(MIXED ? EINVAL : 0, madvise(p, OBJECT_SIZE, MADV_DODUMP));
+}
+
+TEST_F(vma, mincore_sees_only_mapped_pages)
+{
+	char *p = map_shared(&self->obj);
+	unsigned char resident;
+
+	ASSERT_OK(mincore(p, PAGE, &resident));
+	EXPECT_EQ(0, resident & 1);
+	number_pages(self->obj.fd, 1);
+	ASSERT_OK(mincore(p, PAGE, &resident));
+	EXPECT_EQ(TMPFS, resident & 1);
+	EXPECT_EQ(1, p[0]);
+	ASSERT_OK(mincore(p, PAGE, &resident));
+	EXPECT_EQ(1, resident & 1);
+}
+
+TEST_F(vma, no_userfaultfd_missing_mode)
+{
+	struct uffdio_register range = {
+		.range = { (uintptr_t)map_shared(&self->obj), OBJECT_SIZE },
+		.mode = UFFDIO_REGISTER_MODE_MISSING,
+	};
+	int uffd = syscall(SYS_userfaultfd, 0);
+
+	ASSERT_OK(ioctl(uffd, UFFDIO_API, &(struct uffdio_api){ .api = UFFD_API }));
+	EXPECT_ERRNO(TMPFS ? 0 : EINVAL, ioctl(uffd, UFFDIO_REGISTER, &range));
+}
+
+TEST_F(vma, no_seals_or_xattrs)
+{
+	int fd = self->obj.fd;
+
+	EXPECT_ERRNO(TMPFS ? 0 : EINVAL, fcntl(fd, F_GET_SEALS));
+	/* A node's attributes are devtmpfs's business. */
+	if (variant->way != WAY_NODE)
+		EXPECT_ERRNO(TMPFS ? 0 : EOPNOTSUPP, fsetxattr(fd, "trusted.x", "x", 1, 0));
+}
+
+TEST_HARNESS_MAIN
