@@ -1,0 +1,179 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The ABI as literals, the same for 32- and 64-bit programs. A release may add
+ * to this file. If it has to change a line, it has broken its users.
+ */
+#include <altmmap.h>
+#include <kselftest_harness.h>
+#include <stddef.h>
+
+#define STRUCT(name, size, alignment) do {				\
+	EXPECT_EQ(size, sizeof(struct altmmap_##name));			\
+	EXPECT_EQ(alignment, _Alignof(struct altmmap_##name));		\
+} while (0)
+
+#define FIELD(name, field, type, offset) do {						\
+	EXPECT_EQ(offset, offsetof(struct altmmap_##name, field));			\
+	EXPECT_TRUE(__builtin_types_compatible_p(type,					\
+			typeof(((struct altmmap_##name *)NULL)->field)));		\
+} while (0)
+
+TEST(constants)
+{
+	EXPECT_STREQ("/dev/altmmap-control", ALTMMAP_CONTROL_PATH);
+	EXPECT_STREQ("/dev/altmmap", ALTMMAP_NODE_PREFIX);
+	EXPECT_EQ(0x616c746d, ALTMMAP_SUPER_MAGIC);
+	EXPECT_EQ(0x4000000000000, ALTMMAP_MAX_SIZE);
+	EXPECT_EQ(1024, ALTMMAP_MAX_NODES);
+	EXPECT_EQ(64, ALTMMAP_MAX_USER_NODES);
+	EXPECT_EQ(64, ALTMMAP_MAX_TRACKERS);
+	EXPECT_EQ(64, ALTMMAP_MAX_SNAPSHOTS);
+	EXPECT_EQ(64, ALTMMAP_MAX_RULES);
+	EXPECT_EQ(64, ALTMMAP_MAX_ARMED_DIRS);
+	EXPECT_EQ(60000, ALTMMAP_MAX_DELAY_MS);
+	EXPECT_EQ(16, ALTMMAP_MIN_RESIDENT_PAGES);
+	EXPECT_EQ(0x1, ALTMMAP_HUGE);
+	EXPECT_EQ(0x2, ALTMMAP_UNTRACKED);
+	EXPECT_EQ(0x4, ALTMMAP_READONLY);
+	EXPECT_EQ(0x8, ALTMMAP_SNAPSHOT);
+	EXPECT_EQ(0x10, ALTMMAP_BACKED);
+	EXPECT_EQ(0x20, ALTMMAP_TRANSACTIONAL);
+	EXPECT_EQ(0x80000000, ALTMMAP_ATTACH_ADOPT);
+	EXPECT_EQ(0x1, ALTMMAP_DESTROY_FORCE);
+	EXPECT_EQ(1, ALTMMAP_ON_READ);
+	EXPECT_EQ(2, ALTMMAP_ON_WRITE);
+	EXPECT_EQ(3, ALTMMAP_ON_SYNC);
+	EXPECT_EQ(1000000, ALTMMAP_ALWAYS);
+	EXPECT_EQ(0x1, ALTMMAP_CUT_HOLD);
+	EXPECT_EQ(0, ALTMMAP_POWER_DISARMED);
+	EXPECT_EQ(1, ALTMMAP_POWER_ARMED);
+	EXPECT_EQ(2, ALTMMAP_POWER_OFF);
+}
+
+/* In the encoding that most architectures share. */
+TEST(ioctl_numbers)
+{
+	EXPECT_EQ(0xba, ALTMMAP_IOC_TYPE);
+	EXPECT_EQ(0x4010ba00, ALTMMAP_IOC_CREATE);
+	EXPECT_EQ(0x4008ba01, ALTMMAP_IOC_DESTROY);
+	EXPECT_EQ(0x4010ba02, ALTMMAP_IOC_CREATE_FD);
+	EXPECT_EQ(0x4008ba03, ALTMMAP_IOC_PUBLISH);
+	EXPECT_EQ(0x4018ba04, ALTMMAP_IOC_ATTACH);
+	EXPECT_EQ(0x8068ba10, ALTMMAP_IOC_INFO);
+	EXPECT_EQ(0x4010ba11, ALTMMAP_IOC_RESIZE);
+	EXPECT_EQ(0x4018ba12, ALTMMAP_IOC_RESERVE);
+	EXPECT_EQ(0x4018ba13, ALTMMAP_IOC_PUNCH);
+	EXPECT_EQ(0x4008ba14, ALTMMAP_IOC_GET_FD);
+	EXPECT_EQ(0x4008ba15, ALTMMAP_IOC_TRACK);
+	EXPECT_EQ(0x4008ba16, ALTMMAP_IOC_SNAPSHOT);
+	EXPECT_EQ(0x4008ba17, ALTMMAP_IOC_ROLLBACK);
+	EXPECT_EQ(0xc020ba20, ALTMMAP_IOC_COLLECT);
+	EXPECT_EQ(0x4040ba30, ALTMMAP_IOC_RULE_ADD);
+	EXPECT_EQ(0x4008ba31, ALTMMAP_IOC_RULE_CLEAR);
+	EXPECT_EQ(0xc058ba32, ALTMMAP_IOC_RULE_INFO);
+	EXPECT_EQ(0x4008ba40, ALTMMAP_IOC_ARM);
+	EXPECT_EQ(0x4008ba41, ALTMMAP_IOC_DISARM);
+	EXPECT_EQ(0x4018ba42, ALTMMAP_IOC_CUT);
+	EXPECT_EQ(0x8018ba43, ALTMMAP_IOC_POWER);
+}
+
+TEST(layouts)
+{
+	STRUCT(create, 16, 8);
+	FIELD(create, size, __u64, 0);
+	FIELD(create, flags, __u32, 8);
+	FIELD(create, pad, __u32, 12);
+
+	STRUCT(attach, 24, 8);
+	FIELD(attach, max_resident, __u64, 0);
+	FIELD(attach, file_fd, __s32, 8);
+	FIELD(attach, journal_fd, __s32, 12);
+	FIELD(attach, flags, __u32, 16);
+	FIELD(attach, pad, __u32, 20);
+
+	STRUCT(destroy, 8, 4);
+	FIELD(destroy, node, __u32, 0);
+	FIELD(destroy, flags, __u32, 4);
+
+	STRUCT(snapshot_fd, 8, 4);
+	FIELD(snapshot_fd, fd, __s32, 0);
+	FIELD(snapshot_fd, flags, __u32, 4);
+
+	STRUCT(flags, 8, 4);
+	FIELD(flags, flags, __u32, 0);
+	FIELD(flags, pad, __u32, 4);
+
+	STRUCT(info, 104, 8);
+	FIELD(info, size, __u64, 0);
+	FIELD(info, resident_pages, __u64, 8);
+	FIELD(info, mappings, __u64, 16);
+	FIELD(info, faults, __u64, 24);
+	FIELD(info, write_faults, __u64, 32);
+	FIELD(info, sigbus, __u64, 40);
+	FIELD(info, huge_pages, __u64, 48);
+	FIELD(info, huge_fallbacks, __u64, 56);
+	FIELD(info, max_resident, __u64, 64);
+	FIELD(info, commits, __u64, 72);
+	FIELD(info, evictions, __u64, 80);
+	FIELD(info, flags, __u32, 88);
+	FIELD(info, page_size, __u32, 92);
+	FIELD(info, trackers, __u32, 96);
+	FIELD(info, snapshots, __u32, 100);
+
+	STRUCT(resize, 16, 8);
+	FIELD(resize, size, __u64, 0);
+	FIELD(resize, flags, __u32, 8);
+	FIELD(resize, pad, __u32, 12);
+
+	STRUCT(extent, 24, 8);
+	FIELD(extent, offset, __u64, 0);
+	FIELD(extent, length, __u64, 8);
+	FIELD(extent, flags, __u32, 16);
+	FIELD(extent, pad, __u32, 20);
+
+	STRUCT(range, 16, 8);
+	FIELD(range, offset, __u64, 0);
+	FIELD(range, length, __u64, 8);
+
+	STRUCT(collect, 32, 8);
+	FIELD(collect, ranges, __u64, 0);
+	FIELD(collect, size, __u64, 8);
+	FIELD(collect, capacity, __u32, 16);
+	FIELD(collect, count, __u32, 20);
+	FIELD(collect, remaining, __u32, 24);
+	FIELD(collect, flags, __u32, 28);
+
+	STRUCT(rule, 64, 8);
+	FIELD(rule, offset, __u64, 0);
+	FIELD(rule, length, __u64, 8);
+	FIELD(rule, skip, __u64, 16);
+	FIELD(rule, times, __u64, 24);
+	FIELD(rule, seed, __u64, 32);
+	FIELD(rule, on, __u32, 40);
+	FIELD(rule, probability, __u32, 44);
+	FIELD(rule, error, __u32, 48);
+	FIELD(rule, delay_ms, __u32, 52);
+	FIELD(rule, flags, __u32, 56);
+	FIELD(rule, pad, __u32, 60);
+
+	STRUCT(rule_info, 88, 8);
+	FIELD(rule_info, index, __u32, 0);
+	FIELD(rule_info, flags, __u32, 4);
+	FIELD(rule_info, hits, __u64, 8);
+	FIELD(rule_info, fired, __u64, 16);
+	FIELD(rule_info, rule, struct altmmap_rule, 24);
+
+	STRUCT(cut, 24, 8);
+	FIELD(cut, at_sync, __u64, 0);
+	FIELD(cut, seed, __u64, 8);
+	FIELD(cut, keep_percent, __u32, 16);
+	FIELD(cut, flags, __u32, 20);
+
+	STRUCT(power, 24, 8);
+	FIELD(power, syncs, __u64, 0);
+	FIELD(power, cut_in, __u64, 8);
+	FIELD(power, state, __u32, 16);
+	FIELD(power, pad, __u32, 20);
+}
+
+TEST_HARNESS_MAIN
