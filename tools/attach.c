@@ -89,7 +89,8 @@ static int lock_directory_of(const char *file)
 static int create_journal(char *path, const struct stat *file)
 {
 	static const struct reason reasons[] = {
-		{ EACCES, "permission denied", "Its directory must be writable; or use --read-only." },
+		{ EACCES, "permission denied",
+		  "Its directory must be writable; or use --read-only." },
 		{ }
 	};
 	int fd = open(path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);

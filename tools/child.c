@@ -165,7 +165,9 @@ static bool reap(int *leader_status)
 
 static int await_signal(const sigset_t *signals, int milliseconds)
 {
-	return sigtimedwait(signals, NULL, &(struct timespec) { .tv_nsec = milliseconds * 1000000 });
+	struct timespec limit = { .tv_nsec = milliseconds * 1000000 };
+
+	return sigtimedwait(signals, NULL, &limit);
 }
 
 /* Wait under a second for the last command started. A signal to stop exits from here. */

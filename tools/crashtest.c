@@ -15,7 +15,7 @@
 #include "values.h"
 
 /* A seed has one chance in four to keep one given page and lose another. */
-#define DEFAULT_SEEDS	16
+#define DEFAULT_SEEDS	24
 #define MAX_SEEDS	1000000
 #define MAX_TIMEOUT	86400
 #define PLAIN_LETTERS	"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_./+-"
@@ -166,8 +166,8 @@ const struct command crashtest_command = {
 	.name = "crashtest",
 	.run = do_crashtest,
 	.usage = "  altmmapctl crashtest MOUNT [--setup COMMAND] --run COMMAND --check COMMAND\n"
-		 "                    [--max-trials N] [--seeds N] [--timeout SECONDS] [--preserve]\n"
-		 "                    [--at-sync N|exit] [--keep PERCENT] [--seed N]\n",
+		 "                    [--max-trials N] [--seeds N] [--timeout SECONDS]\n"
+		 "                    [--at-sync N|exit] [--keep PERCENT] [--seed N] [--preserve]\n",
 	.help = "Cut the power at each sync of a program and at its exit, and check what is left.\n"
 		"Each trial runs the shell COMMANDs in a fresh folder on MOUNT. At each point the\n"
 		"trials keep none of the unsynced pages, half of them for each seed, and all.\n"
@@ -175,9 +175,9 @@ const struct command crashtest_command = {
 		"  --setup COMMAND    prepares the folder; all it writes counts as synced\n"
 		"  --run COMMAND      the program\n"
 		"  --check COMMAND    exits with 0 if the files are sound. The file named by\n"
-		"                     $ALTMMAP_RUN_OUTPUT has what the program printed until the cut\n"
+		"                     $ALTMMAP_RUN_OUTPUT has the program's output up to the cut\n"
 		"  --max-trials N     at most N trials, spread over the points\n"
-		"  --seeds N          seeds for each point (16; 1 with --seed)\n"
+		"  --seeds N          seeds for each point (24; 1 with --seed)\n"
 		"  --timeout SECONDS  for each command (60)\n"
 		"  --preserve         keep the folder of each failed trial\n"
 		"  --at-sync N|exit   cut only there\n"

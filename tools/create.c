@@ -66,7 +66,8 @@ static int do_create(char **words)
 static int do_destroy(char **words)
 {
 	static const struct reason reasons[] = {
-		{ EBUSY, "it is in use, open or mapped", "Stop the programs that use it; fuser finds them." },
+		{ EBUSY, "it is in use, open or mapped",
+		  "Stop the programs that use it; fuser finds them." },
 		{ ENOENT, "it is gone already", NULL },
 		REASON_NOT_OWNER,
 		{ }
@@ -101,10 +102,10 @@ const struct command create_command = {
 		 "  altmmapctl create --backing FILE [--transactional | --read-only]\n"
 		 "                    [--max-resident SIZE] [--adopt-journal]\n",
 	.help = "Make a node and print its path.\n\n"
-		"  --size SIZE          like 4096, 64k, 64MiB or 1.5G; only touched pages cost memory\n"
+		"  --size SIZE          like 4096, 64k, 64MiB or 1.5G; only touched pages count\n"
 		"  --huge               use huge pages\n"
 		"  --untracked          faster writes, but no tracking, snapshots or power cuts\n"
-		"  --backing FILE       hold FILE, and commit to it atomically through FILE.journal\n"
+		"  --backing FILE       map FILE, with atomic commits through FILE.journal\n"
 		"  --transactional      commit only at msync or fsync, and drop other changes\n"
 		"  --read-only          never write FILE\n"
 		"  --max-resident SIZE  keep at most this much of FILE in memory\n"

@@ -128,7 +128,7 @@ const struct command dirty_command = {
 	.run = do_dirty,
 	.usage = "  altmmapctl dirty PATH -- COMMAND...\n"
 		 "  altmmapctl dirty PATH --watch\n",
-	.help = "Print \"OFFSET LENGTH\", in bytes, for each range of pages that any process writes\n"
+	.help = "Print \"OFFSET LENGTH\", in bytes, for each page range that any process writes\n"
 		"while COMMAND runs. COMMAND's own output goes to standard error. If it fails,\n"
 		"the ranges are still printed and the exit status is 1.\n\n"
 		"  --watch  print ranges as they are written, until interrupted or PATH is gone\n",

@@ -46,7 +46,8 @@ static int do_inject(char **words)
 
 	parse_options(words, OPTIONS(&path, &clear, &on, &range, &skip, &times, &chance, &seed,
 				     &error, &delay));
-	option_excludes(&clear, OPTIONS(&on, &range, &skip, &times, &chance, &seed, &error, &delay));
+	option_excludes(&clear, OPTIONS(&on, &range, &skip, &times, &chance, &seed, &error,
+					&delay));
 	if (clear.value)
 		return change_rules(path.value, ALTMMAP_IOC_RULE_CLEAR, &(struct altmmap_flags) {});
 

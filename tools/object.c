@@ -58,7 +58,8 @@ const char *mode_name(__u32 flags)
 
 	for (const struct mode *mode = modes; mode->name; mode++)
 		if (flags & mode->flag)
-			length += snprintf(names + length, sizeof(names) - length, ",%s", mode->name);
+			length += snprintf(names + length, sizeof(names) - length, ",%s",
+					   mode->name);
 	return length ? names + 1 : "default";
 }
 

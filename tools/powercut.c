@@ -36,7 +36,7 @@ const struct command powercut_command = {
 	.run = do_powercut,
 	.usage = "  altmmapctl powercut PATH|MOUNT --arm | --disarm\n"
 		 "  altmmapctl powercut PATH|MOUNT [--keep PERCENT] [--seed N] [--at-sync N]\n",
-	.help = "Drop all that was not synced, in one object or in every file under a directory.\n\n"
+	.help = "Drop all that was not synced, in an object or all files under a directory.\n\n"
 		"  --arm           start keeping the synced image; this counts as a sync\n"
 		"  --disarm        stop, and keep the present contents\n"
 		"  --keep PERCENT  each unsynced page's chance to survive (0)\n"

@@ -21,8 +21,8 @@ void progress_show(__u64 done, __u64 total, __u64 failed)
 	if (shown && seconds_now() - shown < (terminal ? TERMINAL_SECONDS : LOG_SECONDS))
 		return;
 	shown = seconds_now();
-	fprintf(stderr, "%strial %llu of %llu, %llu failed%s", terminal ? "\r" : "", done + 1, total,
-		failed, terminal ? " " : "\n");
+	fprintf(stderr, "%strial %llu of %llu, %llu failed%s", terminal ? "\r" : "", done + 1,
+		total, failed, terminal ? " " : "\n");
 	on_screen = terminal;
 }
 

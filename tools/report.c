@@ -15,7 +15,7 @@ const char *usage_text;
 static const struct reason common_reasons[] = {
 	{ EACCES, "permission denied", "Run this as its owner or as root." },
 	{ ENOMEM, "out of memory", "Free some, or raise the cgroup's memory.max." },
-	{ ENOTTY, "the module does not know this call", "Load the module that came with this tool." },
+	{ ENOTTY, "the module does not know this call", "Load the one that came with this tool." },
 	{ }
 };
 

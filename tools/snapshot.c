@@ -45,7 +45,8 @@ static int do_rollback(char **words)
 	static const struct reason reasons[] = {
 		{ EXDEV, "that is a snapshot of another object",
 		  "Give one that 'altmmapctl snapshot' took of this PATH." },
-		{ ENOSPC, "no room for the pages to bring back; nothing has changed", REMEDY_NO_ROOM },
+		{ ENOSPC, "no room for the pages to bring back; nothing has changed",
+		  REMEDY_NO_ROOM },
 		REASON_UNTRACKED,
 		{ }
 	};
