@@ -1,0 +1,48 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0
+# The man pages and the completion keep up with altmmapctl and the ABI.
+
+build=$(mktemp -d) || exit
+trap 'rm -rf "$build"' EXIT
+make -s -j2 -C tools O="$build" CFLAGS=-O0 || exit
+PATH=$build:$PATH
+count=0 failed=0
+
+# expect NAME GOT WANTED
+expect()
+{
+	count=$((count + 1))
+	if [ "$2" = "$3" ]; then
+		echo "ok $count $1"
+	else
+		echo "not ok $count $1: got '$2', not '$3'"
+		failed=1
+	fi
+}
+
+# missing PAGE: the words on standard input that it lacks.
+missing()
+{
+	while read -r word; do
+		sed 's/\\-/-/g' "$1" | grep -qwe "$word" || printf '%s ' "$word"
+	done
+}
+
+completions()
+{
+	bash -c '. tools/altmmapctl.bash; COMP_WORDS=(altmmapctl "$@") COMP_CWORD=$#
+		_altmmapctl; echo "${COMPREPLY[*]}"' bash "$@"
+}
+
+expect 'altmmapctl(8) has every option' \
+	"$(altmmapctl --help | grep -oE -- '--[a-z-]+' | missing tools/altmmapctl.8)" ''
+expect 'altmmap(4) has every ioctl' \
+	"$(sed -n 's/^#define ALTMMAP_IOC_\(\w*\).*_IO[RW].*/\1/p' uapi/altmmap.h |
+		missing docs/altmmap.4)" ''
+expect 'commands complete' "$(completions cr)" 'create crashtest'
+expect 'options complete' "$(completions crashtest /mnt --se)" '--setup --seeds --seed'
+expect 'values complete' "$(completions inject /mnt --on w)" write
+expect 'errnos complete' "$(completions inject /mnt --fail ENOS)" ENOSPC
+expect 'paths are left to bash' "$(completions create --backing '')" ''
+echo "1..$count"
+exit $failed
