@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Run the examples of a Markdown page in one guest, and print TAP.
+
+A code block whose first line is a comment with a file's name is saved as that
+file. In a console block, "$ " starts a command and the rest is its output, where
+"..." stands for any text, or alone on a line for any lines. cc runs on the host.
+"""
+
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+MARK = "@@@@ next command\n"
+TOP = Path(__file__).resolve().parents[2]
+
+
+def extract(page, directory):
+    """Save the page's files, and return its commands with their output."""
+    steps = []
+    for kind, body in re.findall(r"^```(\w+)\n(.*?)^```$", page, re.M | re.S):
+        if name := re.match(r"(?:/\*|#) (\w+\.\w+)", body):
+            (directory / name[1]).write_text(body)
+        if kind == "console":
+            steps += re.findall(r"^\$ ((?:.*\\\n)*.*\n)((?:(?!\$ ).*\n)*)", body, re.M)
+    return steps
+
+
+def matches(expected, output):
+    pattern = "".join(r"(?:.*\n)*" if line == "...\n" else re.escape(line).replace(r"\.\.\.", ".*")
+                      for line in expected.splitlines(keepends=True))
+    return re.fullmatch(pattern, output)
+
+
+def run(commands, directory):
+    """Return the output of each command, and whether the guest ended well."""
+    (directory / "uapi").symlink_to(TOP / "uapi")
+    for command in commands:
+        if command.startswith("cc "):
+            subprocess.run(command, shell=True, cwd=directory, check=True)
+    (directory / "session").write_text("".join(f"echo {MARK}{command}" for command in commands
+                                               if not command.startswith("cc ")))
+    guest = subprocess.run([TOP / "scripts/vm", "--timeout", "900", "--unload",
+                            "--log", TOP / "build/logs/examples.console",
+                            "--add", f"{directory}:/examples",
+                            "cp -r /examples/. /scratch; cd /scratch; sh session 2>&1 | cat"],
+                           stdout=subprocess.PIPE, text=True)
+    return guest.stdout.split(MARK)[1:], guest.returncode == 0
+
+
+def main():
+    with tempfile.TemporaryDirectory() as directory:
+        steps = extract((TOP / sys.argv[1]).read_text(), Path(directory))
+        outputs, ended_well = run([command for command, _ in steps], Path(directory))
+
+    results = [(ended_well and len(steps) > 0, "the guest ends with nothing left behind")]
+    for command, expected in (step for step in steps if not step[0].startswith("cc ")):
+        output = outputs.pop(0) if outputs else "(not run)\n"
+        results.append((matches(expected, output), command.splitlines()[0]))
+        if not results[-1][0]:
+            print(re.sub(r"(?m)^", "# ", f"$ {command}{output}instead of:\n{expected}"))
+
+    print(f"1..{len(results)}")
+    for number, (good, name) in enumerate(results, 1):
+        print(f"{'ok' if good else 'not ok'} {number} {name}")
+    return not all(good for good, _ in results)
+
+
+sys.exit(main())

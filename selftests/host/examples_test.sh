@@ -1,0 +1,7 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0
+# Every example in docs/examples.md prints what the page says.
+
+# The examples are compiled with the host's own cc.
+[ "$KERNEL" != arm64 ] || KERNEL=6.12
+exec python3 "$(dirname "$0")/examples.py" docs/examples.md
