@@ -167,6 +167,7 @@ TEST_F(limits, never_paged_out)
 	touch_pages(p, 4 * PAGE, 9);
 	ASSERT_OK(madvise(p, OBJECT_SIZE, MADV_PAGEOUT));
 	EXPECT_EQ(4, pages_present(p, 4 * PAGE));
+	EXPECT_EQ(9, p[0]);
 }
 
 FIXTURE(nodes) {

@@ -172,6 +172,8 @@ TEST_F(named, eperm_on_a_noexec_mount)
 	EXPECT_EQ(EPERM, map_error(fd, PROT_READ | PROT_EXEC, MAP_SHARED));
 	p = map_range(fd, 0, PAGE, PROT_READ, MAP_SHARED);
 	EXPECT_ERRNO(EACCES, mprotect(p, PAGE, PROT_READ | PROT_EXEC));
+	if (variant->way == WAY_NODE)
+		EXPECT_EQ(0, map_error(ioc_flags(fd, ALTMMAP_IOC_GET_FD, 0), PROT_EXEC, MAP_SHARED));
 }
 
 TEST_F(named, enodev)

@@ -103,7 +103,8 @@ TEST_F(times, msync_without_a_store)
 	store_and_sync(p, MS_SYNC);
 	EXPECT_EQ(variant->mode & ALTMMAP_UNTRACKED ? MODIFIED : 0,
 		  STAMPED_BY(msync(p, PAGE, MS_SYNC)));
-	ASSERT_OK(munmap(p, OBJECT_SIZE));
+	EXPECT_EQ(variant->mode & ALTMMAP_UNTRACKED ? MODIFIED : 0,
+		  STAMPED_BY(munmap(p, OBJECT_SIZE)));
 	ASSERT_OK(fsync(self->obj.fd));
 	EXPECT_EQ(0, STAMPED_BY(fsync(self->obj.fd)));
 }
