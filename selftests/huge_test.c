@@ -182,7 +182,11 @@ TEST_F(huge, falls_back_with_thp_off)
 {
 	ASSERT_OK(write_text("never", THP_ENABLED));
 	map_shared(&self->obj)[0] = 9;
-	EXPECT_FOLIOS(0, 1, 1);
+	/* Older kernels keep that setting from modules. */
+	if (kernel_at_least(6, 7))
+		EXPECT_FOLIOS(0, 1, 1);
+	else
+		EXPECT_FOLIOS(1, 0, 0);
 }
 
 TEST_HARNESS_MAIN

@@ -15,8 +15,11 @@ OBJECT_FIXTURE(mmap, ALL_VARIANTS);
 
 TEST_F(mmap, kernel_chooses_a_free_address)
 {
-	char *a = map_shared(&self->obj), *b = map_shared(&self->obj);
+	char *a = mmap(NULL, OBJECT_SIZE, PROT_READ, MAP_SHARED, self->obj.fd, 0);
+	char *b = mmap(NULL, OBJECT_SIZE, PROT_READ, MAP_SHARED, self->obj.fd, 0);
 
+	ASSERT_OK(a);
+	ASSERT_OK(b);
 	EXPECT_NE(NULL, a);
 	EXPECT_EQ(0, (uintptr_t)a % PAGE);
 	EXPECT_TRUE(a + OBJECT_SIZE <= b || b + OBJECT_SIZE <= a);
@@ -111,8 +114,8 @@ TEST_F(mmap, prot_write)
 
 extern const char __start_movable[], __stop_movable[];
 
-/* A section of its own gives the code's bounds, so that it can be copied. */
-static void __attribute__((section("movable"), used)) set_answer(void *answer)
+/* Code that can be copied: its section gives its bounds, and optimised it calls nothing. */
+static void __attribute__((section("movable"), optimize("O2"), used)) set_answer(void *answer)
 {
 	*(int *)answer = 42;
 }

@@ -12,6 +12,8 @@
 #define TMPFS	(variant->way == WAY_TMPFS)
 /* Is a mapping without MAP_LOCKED marked VM_MIXEDMAP? */
 #define MIXED	(!TMPFS && !(variant->mode & ALTMMAP_HUGE))
+/* Linux 7.3 refuses such a mapping more than 6.1 and 6.12 do. */
+#define STRICT	(MIXED && kernel_at_least(7, 3))
 
 OBJECT_FIXTURE(vma, ALL_VARIANTS);
 
@@ -50,20 +52,30 @@ TEST_F(vma, split_areas_stay_split)
 
 TEST_F(vma, mremap_grows_and_shrinks)
 {
-	char *p = map_range(self->obj.fd, 0, OBJECT_SIZE, PROT_RW, MAP_SHARED);
+	char *p = map_shared(&self->obj), *to = map_anonymous(2 * OBJECT_SIZE);
 
 	p[0] = 9;
 	ASSERT_OK(object_resize(&self->obj, 2 * OBJECT_SIZE));
-	p = mremap(p, OBJECT_SIZE, 2 * OBJECT_SIZE, MREMAP_MAYMOVE);
-	ASSERT_OK(p);
+	p = mremap(p, OBJECT_SIZE, 2 * OBJECT_SIZE, MREMAP_MAYMOVE | MREMAP_FIXED, to);
+	ASSERT_EQ(to, p);
 	p[2 * OBJECT_SIZE - 1] = p[0];
 	EXPECT_EQ(9, byte_at(self->obj.fd, 2 * OBJECT_SIZE - 1));
 
 	ASSERT_EQ(p, mremap(p, 2 * OBJECT_SIZE, PAGE, 0));
 	EXPECT_UNMAPPED(p + PAGE);
-	ASSERT_EQ(p, mremap(p, PAGE, 2 * PAGE, 0));
-	EXPECT_EQ(0, p[PAGE]);
 	EXPECT_EQ(9, p[0]);
+}
+
+/* With room after it, the kernel does not try to move the mapping, even if it may. */
+TEST_F(vma, mremap_grows_in_place)
+{
+	char *p = map_shared(&self->obj);
+
+	number_pages(self->obj.fd, 3);
+	ASSERT_OK(munmap(p + PAGE, OBJECT_SIZE - PAGE));
+	EXPECT_ERRNO(STRICT ? ENOMEM : 0, mremap(p, PAGE, 2 * PAGE, MREMAP_MAYMOVE));
+	EXPECT_EQ(1, p[0]);
+	EXPECT_EQ(STRICT ? 0 : 2, try_load(p + PAGE).value);
 }
 
 TEST_F(vma, mremap_moves_to_any_alignment)
@@ -130,13 +142,14 @@ TEST_F(vma, fork_copies_page_tables)
 	EXPECT_EQ(MIXED, IN_CHILD(pages_present(p, PAGE)));
 	ASSERT_OK(madvise(p, OBJECT_SIZE, MADV_DONTFORK));
 	EXPECT_EQ(SIGSEGV, IN_CHILD(try_load(p).signo));
+	EXPECT_ERRNO(STRICT ? EINVAL : 0, madvise(p, OBJECT_SIZE, MADV_DOFORK));
 }
 
 TEST_F(vma, madvise_keeps_shared_data)
 {
 	static const int advice[] = {
 		MADV_NORMAL, MADV_RANDOM, MADV_SEQUENTIAL, MADV_WILLNEED, MADV_COLD, MADV_PAGEOUT,
-		MADV_DOFORK, MADV_DONTNEED, MADV_HUGEPAGE, MADV_NOHUGEPAGE,
+		MADV_DONTNEED, MADV_HUGEPAGE, MADV_NOHUGEPAGE,
 	};
 	char *p = map_shared(&self->obj);
 

@@ -212,9 +212,22 @@ int object_open(const struct object *obj, int flags)
 	return open(obj->path, flags);
 }
 
+void *aligned_hint(size_t length)
+{
+	size_t padded = length + huge_size();
+	char *gap;
+
+	if (sizeof(long) > 4 || length < huge_size())
+		return NULL;
+	gap = mmap(NULL, padded, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	if (gap == MAP_FAILED || munmap(gap, padded))
+		return NULL;
+	return gap + -(uintptr_t)gap % huge_size();
+}
+
 void *object_map(const struct object *obj, int prot, int flags)
 {
-	return mmap(NULL, obj->size, prot, flags, obj->fd, 0);
+	return mmap(aligned_hint(obj->size), obj->size, prot, flags, obj->fd, 0);
 }
 
 int object_resize(const struct object *obj, off_t size)

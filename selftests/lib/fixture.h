@@ -48,6 +48,8 @@ int object_create(struct object *obj, enum way way, unsigned int mode, off_t siz
 int object_destroy(struct object *obj);
 /* A new open file description. */
 int object_open(const struct object *obj, int flags);
+/* An address for mmap: the kernel aligns large mappings to a PMD for 64-bit programs only. */
+void *aligned_hint(size_t length);
 /* All of it as created, PMD-aligned in huge mode; MAP_FAILED on failure. */
 void *object_map(const struct object *obj, int prot, int flags);
 /* These three use the ioctl, or the system call on tmpfs. */

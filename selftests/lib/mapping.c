@@ -11,7 +11,7 @@
 
 char *map_range(int fd, off_t offset, size_t length, int prot, int flags)
 {
-	char *p = mmap(NULL, length, prot, flags, fd, offset);
+	char *p = mmap(aligned_hint(length), length, prot, flags, fd, offset);
 
 	if (p == MAP_FAILED)
 		die("mmap");
