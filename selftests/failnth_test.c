@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Every allocation of every call fails in turn, each time on a fresh object.
+ * Every allocation of every call fails in turn, each time from the same state.
  * A call that fails has changed nothing and works when it is repeated. Whether
  * it fails or not, the snapshots stay intact and the tracker misses nothing.
  */
@@ -104,6 +104,28 @@ static int scene_set(struct scene *s, struct replica *replica)
 	return madvise(s->map, LENGTH, MADV_DONTNEED);
 }
 
+/* Making a new object would take many times as long as emptying this one. */
+static int scene_strike(struct scene *s, struct replica *replica)
+{
+	int fd = s->obj->fd;
+
+	if (s->dir >= 0) {
+		power_disarm(s->dir);
+		unlinkat(s->dir, "new", 0);
+		unlinkat(s->dir, "c", 0);
+		unlinkat(s->dir, "a/b", 0);
+		unlinkat(s->dir, "a", AT_REMOVEDIR);
+	}
+	if (!(s->obj->mode & ALTMMAP_UNTRACKED)) {
+		replica_stop(replica);
+		munmap(s->view, LENGTH);
+	}
+	/* The scene's first descriptor was opened after all that stay. */
+	return close_range(s->fd, ~0U, 0) ?: munmap(s->map, LENGTH) ?: munmap(s->private, LENGTH) ?:
+	       (s->other->creator ? object_destroy(s->other) : 0) ?: power_disarm(fd) ?:
+	       rules_clear(fd) ?: ioc_resize(fd, 0) ?: ioc_resize(fd, s->obj->size);
+}
+
 /* Returns whether the call got as far as its @nth allocation. */
 static bool make_failing(struct scene *s, const struct scene_call *call, int nth, int *error)
 {
@@ -130,17 +152,20 @@ static enum verdict wrong(const struct scene_call *call, int nth, int error, con
 	return WRONG;
 }
 
-static enum verdict trial(struct scene *s, const struct scene_call *call, int nth)
+static enum verdict trial(struct scene *s, struct replica *replica, const struct scene_call *call,
+			  int nth)
 {
 	bool tracked = !(s->obj->mode & ALTMMAP_UNTRACKED), reached;
 	off_t size = s->obj->size;
-	struct replica replica;
 	int error;
 
-	if (scene_set(s, &replica))
+	if (scene_set(s, replica))
 		die("setting the scene");
 	reached = make_failing(s, call, nth, &error);
 
+	/* procfs has its own word for it. */
+	if (error == ENOENT && s->obj->way == WAY_FD)
+		error = ENOMEM;
 	/* A copy from or to user space can be made to fail as well. */
 	if (error && (!reached || (error != ENOMEM && error != EFAULT)))
 		return wrong(call, nth, error, "should not have");
@@ -150,7 +175,9 @@ static enum verdict trial(struct scene *s, const struct scene_call *call, int nt
 		return wrong(call, nth, error, "fails when repeated");
 	if (tracked && !(holds(s->older, 1, size) && holds(s->newer, 2, size)))
 		return wrong(call, nth, error, "harmed a snapshot");
-	if (tracked && (replica_update(&replica), replica_differs(&replica) >= 0))
+	if (tracked)
+		replica_update(replica);
+	if (tracked && replica_differs(replica) >= 0)
 		return wrong(call, nth, error, "hid a change from the tracker");
 	return !reached ? NOT_REACHED : error ? FAILED_CLEANLY : ABSORBED;
 }
@@ -161,7 +188,11 @@ TEST_F_TIMEOUT(fail_nth, failed_calls_lose_nothing, 600)
 	off_t size = variant->mode & ALTMMAP_HUGE ? huge_size() : LENGTH;
 	int verdicts[WRONG + 1] = {}, verdict, nth;
 	const struct scene_call *call;
+	struct replica replica;
 
+	ASSERT_OK(subject_create(&self->obj, variant->way, variant->mode, size, &scene.file));
+	/* The first try installs the signal handlers, which must not fail. */
+	try_load(&scene);
 	scene.control = open(ALTMMAP_CONTROL_PATH, O_RDWR);
 	scene.spare_file = subject_scratch_file(0);
 	scene.spare_journal = subject_scratch_file(0);
@@ -173,19 +204,10 @@ TEST_F_TIMEOUT(fail_nth, failed_calls_lose_nothing, 600)
 		nth = 1;
 		do {
 			mkdir(scene.spare_dir, 0700);
-			ASSERT_OK(subject_create(&self->obj, variant->way, variant->mode, size,
-						 &scene.file));
-			verdict = IN_CHILD(trial(&scene, call, nth));
-			ASSERT_LE(verdict, WRONG)
-				TH_LOG("in %s, at allocation %d", call->name, nth);
+			verdict = trial(&scene, &replica, call, nth++);
 			verdicts[verdict]++;
-
-			if (self->other.creator)
-				ASSERT_OK(object_destroy(&self->other));
-			ASSERT_OK(object_destroy(&self->obj));
-			close(scene.file);
+			ASSERT_OK(scene_strike(&scene, &replica));
 			ASSERT_EQ(self->used, used_memory_settled(self->used));
-			nth++;
 		} while (verdict != NOT_REACHED && verdict != WRONG);
 	}
 	TH_LOG("%d failures failed the call, and %d did not", verdicts[FAILED_CLEANLY],

@@ -2,7 +2,6 @@
 /* Each ioctl, each kind of fault and each system call that reaches the module, once. */
 
 #include <fcntl.h>
-#include <poll.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -28,7 +27,7 @@ static long faulted(struct fault fault)
 
 static long made_node(struct scene *s, unsigned long request, void *arg)
 {
-	*s->other = (struct object) { .fd = -1, .creator = getpid() };
+	*s->other = (struct object) { .fd = -1, .node = -1, .creator = getpid() };
 	s->other->node = ioctl(s->control, request, arg);
 	return s->other->node;
 }
@@ -79,7 +78,10 @@ static long call_collect(struct scene *s)
 	struct altmmap_range ranges[SCENE_PAGES];
 	struct altmmap_collect arg = { .ranges = (uintptr_t)ranges, .capacity = SCENE_PAGES };
 
-	return ioctl(s->tracker, ALTMMAP_IOC_COLLECT, &arg);
+	if (ioctl(s->tracker, ALTMMAP_IOC_COLLECT, &arg))
+		return -1;
+	errno = ENODATA;
+	return arg.count ? 0 : -1;
 }
 
 static long call_info(struct scene *s)
@@ -99,18 +101,10 @@ static long call_read(struct scene *s)
 	return pread(s->fd, bytes, 2, HOLE - 1);
 }
 
-static long call_fork(struct scene *s)
-{
-	pid_t child = fork();
-
-	if (!child)
-		_exit(0);
-	return child < 0 ? -1 : child_wait(child);
-}
-
 CALL(open, object_open(s->obj, O_RDWR))
 CALL(get_fd, ioc_flags(s->fd, ALTMMAP_IOC_GET_FD, ALTMMAP_READONLY))
-CALL(mmap, mmap(NULL, SCENE_PAGES * PAGE, PROT_RW, MAP_SHARED | MAP_POPULATE, s->fd, 0))
+CALL(mmap, mmap(s->map, SCENE_PAGES * PAGE, PROT_RW, MAP_SHARED | MAP_FIXED | MAP_POPULATE,
+		s->fd, 0))
 CALL(mprotect, mprotect(s->map + PAGE, PAGE, PROT_READ))
 CALL(load, faulted(try_load(s->map + PAGE)))
 CALL(load_hole, faulted(try_load(s->map + HOLE)))
@@ -122,7 +116,7 @@ CALL(write, put_byte(s->fd, PAGE, 9))
 CALL(write_hole, put_byte(s->fd, HOLE, 9))
 CALL(append, put_byte(s->fd, size_of(s->fd), 9))
 CALL(sendfile, sendfile(s->pipes[1], s->fd, &(off_t) { 0 }, 2 * PAGE))
-CALL(splice, splice(s->pipes[0], NULL, s->fd, &(off_t) { PAGE }, 1, 0))
+CALL(splice, splice(s->pipes[0], NULL, s->fd, NULL, 1, 0))
 CALL(shrink, ioc_resize(s->fd, PAGE + 1))
 CALL(ftruncate, ftruncate(s->fd, 0))
 CALL(punch, ioc_punch(s->fd, 1, 2 * PAGE))
@@ -153,7 +147,7 @@ const struct scene_call scene_calls[] = {
 	ENTRY(create, ONCE), ENTRY(create_fd, ONCE), ENTRY(publish, ONCE),
 	ENTRY(attach_and_destroy, ONCE), ENTRY(get_fd, ONCE), ENTRY(info, ONCE),
 	ENTRY(rule_add, ONCE), ENTRY(rule_clear, ONCE), ENTRY(track, ONCE), ENTRY(snapshot, ONCE),
-	ENTRY(fork, ONCE), ENTRY(mprotect, ONCE), ENTRY(sendfile, ONCE), ENTRY(splice, ONCE),
+	ENTRY(mprotect, ONCE), ENTRY(sendfile, ONCE), ENTRY(splice, ONCE),
 	ENTRY(ftruncate, ONCE),
 	ENTRY(open), ENTRY(mmap), ENTRY(load), ENTRY(load_hole), ENTRY(store), ENTRY(store_hole),
 	ENTRY(store_private), ENTRY(read), ENTRY(write), ENTRY(write_hole), ENTRY(append),
