@@ -22,8 +22,6 @@ static const char *const knobs[] = {
 };
 
 #define KNOB(i) "/sys/kernel/debug/%s", knobs[i]
-#define SUBJECTS(fixture) \
-	SOME_SUBJECTS(fixture); WAY_VARIANT(fixture, backed, WAY_NODE, ALTMMAP_BACKED)
 
 FIXTURE(fail_nth) {
 	struct object obj, other;
@@ -32,7 +30,7 @@ FIXTURE(fail_nth) {
 	long long used;
 };
 
-OBJECT_VARIANTS(fail_nth, SUBJECTS);
+OBJECT_VARIANTS(fail_nth, SOME_SUBJECTS_AND_BACKED);
 
 FIXTURE_SETUP(fail_nth)
 {

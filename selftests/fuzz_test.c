@@ -221,16 +221,13 @@ static unsigned long nr_calls(void)
 	return setting("ALTMMAP_FUZZ_CALLS", has_fail_nth() ? 2000 : 4000);
 }
 
-#define FUZZ_SUBJECTS(fixture) \
-	SOME_SUBJECTS(fixture); WAY_VARIANT(fixture, backed, WAY_NODE, ALTMMAP_BACKED)
-
 FIXTURE(fuzz) {
 	struct object obj;
 	struct fuzz fuzz;
 	long long used;
 };
 
-OBJECT_VARIANTS(fuzz, FUZZ_SUBJECTS);
+OBJECT_VARIANTS(fuzz, SOME_SUBJECTS_AND_BACKED);
 
 FIXTURE_SETUP(fuzz)
 {

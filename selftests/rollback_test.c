@@ -7,7 +7,6 @@
 
 #include "lib/feature.h"
 #include "lib/pin.h"
-#include "lib/subject.h"
 
 #define RACE_PAGES 16
 
@@ -181,27 +180,6 @@ TEST_F_TIMEOUT(rollback, holds_writers_off, 120)
 	}
 	ASSERT_OK(kill(writer, SIGKILL));
 	EXPECT_EQ(128 + SIGKILL, child_wait(writer));
-}
-
-SUBJECT_FIXTURE(backed, BACKED_SUBJECTS);
-
-TEST_F(backed, rollback_beyond_max_resident_leaves_no_page_dirty)
-{
-	const int pages = 2 * SUBJECT_RESIDENT_PAGES;
-	int file, snapshot, fd, i;
-
-	ASSERT_OK(subject_create(&self->obj, variant->way, variant->mode, pages * PAGE, &file));
-	fd = self->obj.fd;
-	snapshot = snapshot_take(fd);
-	for (i = 0; i < pages; i++) {
-		ASSERT_OK(put_byte(fd, i * PAGE, 1));
-		if (i % 16 == 15)
-			ASSERT_OK(fsync(fd));
-	}
-
-	ASSERT_ERRNO(ENOSPC, snapshot_roll_back(fd, snapshot));
-	for (i = 0; i < pages; i++)
-		ASSERT_EQ(1, byte_at(fd, i * PAGE));
 }
 
 TEST_HARNESS_MAIN

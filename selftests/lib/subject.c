@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "backed.h"
 #include "subject.h"
 
 #define SETTLE_TRIES	500
@@ -21,10 +22,7 @@ int subject_scratch_file(int flags)
 
 int subject_create(struct object *obj, enum way way, unsigned int mode, off_t size, int *file)
 {
-	struct altmmap_attach arg = {
-		.max_resident = SUBJECT_RESIDENT_PAGES * PAGE,
-		.flags = mode & ALTMMAP_TRANSACTIONAL,
-	};
+	int journal;
 
 	*file = -1;
 	if (!(mode & ALTMMAP_BACKED))
@@ -32,10 +30,10 @@ int subject_create(struct object *obj, enum way way, unsigned int mode, off_t si
 
 	*obj = (struct object) { .mode = mode, .size = size, .fd = -1, .creator = getpid() };
 	*file = subject_scratch_file(0);
-	arg.file_fd = *file;
-	arg.journal_fd = subject_scratch_file(0);
-	obj->node = ftruncate(*file, size) ?: control_ioctl(ALTMMAP_IOC_ATTACH, &arg);
-	close(arg.journal_fd);
+	journal = subject_scratch_file(0);
+	obj->node = ftruncate(*file, size) ?: attach_fds(*file, journal, mode & ALTMMAP_TRANSACTIONAL,
+							 SUBJECT_RESIDENT_PAGES * PAGE);
+	close(journal);
 	if (obj->node < 0)
 		return -1;
 	snprintf(obj->path, sizeof(obj->path), ALTMMAP_NODE_PREFIX "%d", obj->node);

@@ -29,6 +29,9 @@ unsigned long setting(const char *name, unsigned long otherwise);
 	WAY_VARIANT(fixture, mount_huge, WAY_MOUNT, ALTMMAP_HUGE);	\
 	WAY_VARIANT(fixture, fd_untracked, WAY_FD, ALTMMAP_UNTRACKED)
 
+#define SOME_SUBJECTS_AND_BACKED(fixture) \
+	SOME_SUBJECTS(fixture); WAY_VARIANT(fixture, backed, WAY_NODE, ALTMMAP_BACKED)
+
 #define EVERY_SUBJECT(fixture)								\
 	ALTMMAP_VARIANTS(fixture);							\
 	MODE_VARIANTS(fixture, _huge_untracked, ALTMMAP_HUGE | ALTMMAP_UNTRACKED);	\
