@@ -8,6 +8,9 @@ endif
 ifneq ($(CONFIG_64BIT)$(CONFIG_MMU),yy)
 $(error altmmap needs a 64-bit kernel with an MMU)
 endif
+ifeq ($(and $(CONFIG_CRC32),$(CONFIG_XXHASH)),)
+$(error altmmap needs a kernel with CONFIG_CRC32 and CONFIG_XXHASH)
+endif
 endif
 
 obj-m := altmmap.o

@@ -3,6 +3,7 @@
 
 #include <linux/cred.h>
 #include <linux/file.h>
+#include <linux/memcontrol.h>
 #include <linux/module.h>
 #include <linux/slab.h>
 
@@ -79,8 +80,9 @@ static int backing_claim(struct altmmap_backing *backing)
 
 	spin_lock(&attached_lock);
 	list_for_each_entry(other, &attached, link)
-		if (backing_uses(other, backing->cache.file) ||
-		    backing_uses(other, backing->journal.log))
+		if ((other->cache.file->f_mode | backing->cache.file->f_mode) & FMODE_WRITE &&
+		    (backing_uses(other, backing->cache.file) ||
+		     backing_uses(other, backing->journal.log)))
 			err = -EBUSY;
 	if (!err)
 		list_add(&backing->link, &attached);
@@ -100,6 +102,7 @@ static void backing_free(struct altmmap_backing *backing)
 		fput(backing->cache.file);
 	altmmap_journal_exit(&backing->journal);
 	altmmap_ranges_clear(&backing->cache.gone);
+	mem_cgroup_put(backing->memcg);
 	kfree(backing);
 }
 
@@ -135,11 +138,10 @@ static int backing_recover(struct altmmap_journal *journal, u32 flags)
 	if (flags & ALTMMAP_READONLY)
 		return err ? 0 : -EROFS;
 
-	/* What was read from the journal may so far be in the page cache only. */
 	if (err)
 		err = vfs_fsync(journal->data, 1);
 	else
-		err = vfs_fsync(journal->log, 1) ?: altmmap_journal_apply(journal);
+		err = altmmap_journal_rewrite(journal) ?: altmmap_journal_apply(journal);
 	return err ?: altmmap_journal_idle(journal) ?: vfs_fsync(journal->log, 0);
 }
 
@@ -154,6 +156,7 @@ int altmmap_backing_attach(struct altmmap_object *obj, const struct altmmap_atta
 		return -ENOMEM;
 	cache = &backing->cache;
 	INIT_LIST_HEAD(&backing->link);
+	backing->memcg = get_mem_cgroup_from_mm(current->mm);
 	altmmap_commit_setup(backing);
 
 	err = backing_open(backing, arg) ?: backing_claim(backing);
@@ -179,18 +182,6 @@ int altmmap_backing_attach(struct altmmap_object *obj, const struct altmmap_atta
 	/* Unloading could not report a commit that failed. */
 	__module_get(THIS_MODULE);
 	return 0;
-}
-
-/* An empty journal can never be replayed over what others write to the file later. */
-static void backing_close_journal(struct altmmap_backing *backing)
-{
-	struct file *log = backing->journal.log;
-	const struct cred *old = override_creds(log->f_cred);
-
-	/* The file is complete, so a journal that cannot be emptied loses nothing. */
-	vfs_truncate(&log->f_path, 0);
-	vfs_fsync(log, 0);
-	revert_creds(old);
 }
 
 /*
@@ -222,8 +213,9 @@ int altmmap_backing_detach(struct altmmap_object *obj, bool force)
 	if (err)
 		return err;
 
+	/* The file is complete, so a journal that cannot be emptied loses nothing. */
 	if (writable && !failed)
-		backing_close_journal(backing);
+		altmmap_journal_empty(&backing->journal);
 	backing_free(backing);
 	module_put(THIS_MODULE);
 	return 0;

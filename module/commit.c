@@ -8,6 +8,7 @@
  */
 
 #include <linux/cred.h>
+#include <linux/sched/mm.h>
 
 #include "barrier.h"
 #include "commit.h"
@@ -106,6 +107,9 @@ static int commit_write(struct altmmap_backing *backing, struct commit *commit)
 	struct altmmap_run *run;
 	int err = 0;
 
+	if (!altmmap_journal_fits(&backing->journal, commit->image.size))
+		return -EFBIG;
+
 	altmmap_journal_begin(&backing->journal, commit->image.size);
 	altmmap_ranges_for_each(run, &backing->cache.going)
 		err = err ?: commit_write_run(backing, commit, run, false);
@@ -199,12 +203,14 @@ static void commit_work(struct work_struct *work)
 {
 	struct altmmap_backing *backing = container_of(work, struct altmmap_backing, work);
 	const struct cred *old = override_creds(backing->cache.file->f_cred);
+	struct mem_cgroup *old_memcg = set_active_memcg(backing->memcg);
 	struct altmmap_object *obj = backing->cache.object;
 	long request = atomic_long_read_acquire(&backing->requested);
 	int err = backing->unapplied ? commit_recover(backing) : 0;
 
 	if (!err)
 		err = READ_ONCE(backing->revert) ? commit_revert(obj) : commit_run(backing);
+	set_active_memcg(old_memcg);
 	revert_creds(old);
 	trace_altmmap_commit(obj, err);
 

@@ -10,6 +10,7 @@
 /* All that a backed object has besides the object. It lives as long as ->cache is set. */
 struct altmmap_backing {
 	struct altmmap_cache cache;
+	struct mem_cgroup *memcg;	/* the attacher's, which the worker charges */
 	struct list_head link;		/* among all that are attached */
 
 	/* The worker's alone. */

@@ -158,6 +158,7 @@ static inline struct shrinker *altmmap_shrinker_start(struct shrinker *ops)
 #if !ALTMMAP_SINCE(6, 3)
 #define mnt_idmap user_namespace
 #define nop_mnt_idmap init_user_ns
+#define file_mnt_idmap file_mnt_user_ns
 #endif
 
 #if !ALTMMAP_SINCE(6, 5)

@@ -6,6 +6,7 @@
  * takes no barrier, only tries folio locks, and allocates nothing.
  */
 
+#include <linux/memcontrol.h>
 #include <linux/slab.h>
 
 #include "evict.h"
@@ -35,14 +36,32 @@ void altmmap_evict_del(struct altmmap_cache *cache)
 	mutex_unlock(&altmmap_evict_lock);
 }
 
+/* One request to evict. It ends when either count is used up. */
+struct sweep {
+	unsigned long to_free;
+	unsigned long to_scan;
+	struct mem_cgroup *memcg;	/* if set, other cgroups' pages stay */
+};
+
+static bool sweep_wants(const struct sweep *sweep, struct folio *folio)
+{
+	struct mem_cgroup *memcg;
+
+	rcu_read_lock();
+	memcg = sweep->memcg ? folio_memcg(folio) : NULL;
+	rcu_read_unlock();
+	return (!memcg || memcg == sweep->memcg) && !folio_test_mlocked(folio);
+}
+
 /* Lock the next run of adjacent clean folios after the clock's hand. */
-static unsigned int evict_gather(struct altmmap_cache *cache, struct folio **run, unsigned int max)
+static unsigned int evict_gather(struct altmmap_cache *cache, struct sweep *sweep,
+				 struct folio **run)
 {
 	struct altmmap_object *obj = cache->object;
 	unsigned int nr = 0;
 	struct folio *folio;
 
-	while (nr < max) {
+	while (nr < EVICT_BATCH && nr < sweep->to_free && sweep->to_scan) {
 		folio = altmmap_store_find(obj, cache->hand, nr ? cache->hand + 1 : ALTMMAP_END,
 					   ALTMMAP_MARK_CLEAN);
 		if (!folio) {
@@ -51,12 +70,14 @@ static unsigned int evict_gather(struct altmmap_cache *cache, struct folio **run
 			break;
 		}
 		cache->hand = folio_next_index(folio);
+		sweep->to_scan--;
 
-		if (folio_test_mlocked(folio) || !folio_trylock(folio)) {
+		if (!sweep_wants(sweep, folio) || !folio_trylock(folio)) {
 			folio_put(folio);
 			break;
 		}
-		if (!folio->mapping || !xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN)) {
+		if (!folio->mapping ||
+		    !xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN)) {
 			altmmap_folio_release(folio);
 			break;
 		}
@@ -85,43 +106,41 @@ static unsigned int evict_run(struct altmmap_object *obj, struct folio **run, un
 	return freed;
 }
 
-/* Sweep on from the hand until @nr pages are freed, passing the end at most twice. */
-static unsigned long evict_cache(struct altmmap_cache *cache, unsigned long nr)
+/* Sweep on from the hand, passing the end at most twice. */
+static void evict_cache(struct altmmap_cache *cache, struct sweep *sweep)
 	__must_hold(&altmmap_evict_lock)
 {
 	struct folio *run[EVICT_BATCH];
-	unsigned long freed = 0;
 	unsigned int laps = 0, found;
 
-	while (freed < nr && laps < 2) {
-		found = evict_gather(cache, run, min_t(unsigned long, nr - freed, EVICT_BATCH));
+	while (sweep->to_free && sweep->to_scan && laps < 2) {
+		found = evict_gather(cache, sweep, run);
 		if (found)
-			freed += evict_run(cache->object, run, found);
+			sweep->to_free -= evict_run(cache->object, run, found);
 		if (cache->hand == ALTMMAP_END) {
 			cache->hand = 0;
 			laps++;
 		}
 		cond_resched();
 	}
-	return freed;
 }
 
-/* Free up to @nr pages of @only, or else of each backed object in turn. */
-static unsigned long evict(struct altmmap_cache *only, unsigned long nr)
+/* Sweep @only, or else each backed object in turn. Returns the pages freed. */
+static unsigned long evict(struct altmmap_cache *only, struct sweep sweep)
 {
+	unsigned long wanted = sweep.to_free;
 	struct altmmap_cache *cache;
-	unsigned long freed = 0;
 
 	mutex_lock(&altmmap_evict_lock);
 	if (only) {
-		freed = evict_cache(only, nr);
-	} else if (!list_empty(&evict_caches)) {
+		evict_cache(only, &sweep);
+	} else {
 		list_for_each_entry(cache, &evict_caches, link)
-			freed += evict_cache(cache, nr - freed);
+			evict_cache(cache, &sweep);
 		list_rotate_left(&evict_caches);
 	}
 	mutex_unlock(&altmmap_evict_lock);
-	return freed;
+	return wanted - sweep.to_free;
 }
 
 /* An upper bound on what evict() could free. */
@@ -154,7 +173,8 @@ static bool evict_until(struct altmmap_cache *only, unsigned long nr)
 
 	for (tries = 0; tries < EVICT_TRIES && !fatal_signal_pending(current); tries++) {
 		room = evict_room(only);
-		if (room >= nr || evict(only, nr - room) || evict_room(only))
+		if (room >= nr || evict(only, (struct sweep) { nr - room, ULONG_MAX }) ||
+		    evict_room(only))
 			return true;
 		if (!evictable(only))
 			break;
@@ -209,15 +229,16 @@ void altmmap_evict_enlist(void)
 
 static unsigned long evict_count(struct shrinker *shrinker, struct shrink_control *sc)
 {
-	return evictable(NULL);
+	return list_empty(&evict_caches) ? 0 : evictable(NULL);
 }
 
 static unsigned long evict_scan(struct shrinker *shrinker, struct shrink_control *sc)
 {
-	unsigned long freed = evict(NULL, sc->nr_to_scan);
+	struct sweep sweep = { sc->nr_to_scan, sc->nr_to_scan, sc->memcg };
+	unsigned long freed = evict(NULL, sweep);
 
 	mm_account_reclaimed_pages(freed);
-	return freed ?: SHRINK_STOP;
+	return freed;
 }
 
 static struct shrinker evict_shrinker_ops = {

@@ -13,6 +13,7 @@
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
+#include <linux/xxhash.h>
 #include <altmmap.h>
 
 #include "journal.h"
@@ -31,10 +32,11 @@ struct journal_header {
 	__le32 state;
 	__le64 ino;
 	__le32 generation;
-	__le32 body_crc;
+	__le32 zero;
 	__le64 body_length;
 	__le64 size;
-	u8 zero[12];
+	__le64 body_hash;
+	__le32 zero_too;
 	__le32 crc;
 };
 
@@ -45,14 +47,9 @@ struct journal_record {
 	__le64 length;
 };
 
-static u32 checksum(u32 crc, const void *data, size_t length)
-{
-	return ~crc32_le(~crc, data, length);
-}
-
 static __le32 header_checksum(const struct journal_header *header)
 {
-	return cpu_to_le32(checksum(0, header, offsetof(struct journal_header, crc)));
+	return cpu_to_le32(~crc32_le(~0, (const u8 *)header, offsetof(struct journal_header, crc)));
 }
 
 static int write_all(struct file *file, const void *data, size_t length, loff_t pos)
@@ -80,6 +77,25 @@ static int read_all(struct file *file, void *data, size_t length, loff_t pos)
 		length -= done;
 	}
 	return 0;
+}
+
+/* As ftruncate does it: vfs_truncate() would ask for permissions that the open file settled. */
+static int truncate_to(struct file *file, loff_t size)
+{
+	struct inode *inode = file_inode(file);
+	struct iattr attr = {
+		.ia_valid = ATTR_SIZE | ATTR_FILE | ATTR_MTIME | ATTR_CTIME,
+		.ia_size = size,
+		.ia_file = file,
+	};
+	int err;
+
+	file_start_write(file);
+	inode_lock(inode);
+	err = notify_change(file_mnt_idmap(file), file->f_path.dentry, &attr, NULL);
+	inode_unlock(inode);
+	file_end_write(file);
+	return err;
 }
 
 /* The caller has set ->data and ->log, and keeps both open. */
@@ -113,7 +129,7 @@ static int header_write(struct altmmap_journal *journal, u32 state)
 
 	memcpy(header.magic, JOURNAL_MAGIC, sizeof(header.magic));
 	if (state == JOURNAL_COMMIT) {
-		header.body_crc = cpu_to_le32(journal->crc);
+		header.body_hash = cpu_to_le64(xxh64_digest(&journal->hash));
 		header.body_length = cpu_to_le64(journal->length);
 		header.size = cpu_to_le64(journal->size);
 	}
@@ -127,11 +143,17 @@ int altmmap_journal_idle(struct altmmap_journal *journal)
 	return header_write(journal, JOURNAL_IDLE);
 }
 
+/* An empty journal can never be replayed over what others write to the file later. */
+int altmmap_journal_empty(struct altmmap_journal *journal)
+{
+	return truncate_to(journal->log, 0) ?: vfs_fsync(journal->log, 0);
+}
+
 void altmmap_journal_begin(struct altmmap_journal *journal, loff_t size)
 {
 	journal->size = size;
 	journal->length = 0;
-	journal->crc = 0;
+	xxh64_reset(&journal->hash, 0);
 	journal->buffered = 0;
 }
 
@@ -140,7 +162,7 @@ static int body_flush(struct altmmap_journal *journal)
 	size_t length = journal->buffered;
 	loff_t pos = JOURNAL_BODY + journal->length;
 
-	journal->crc = checksum(journal->crc, journal->buffer, length);
+	xxh64_update(&journal->hash, journal->buffer, length);
 	journal->length += length;
 	journal->buffered = 0;
 	return write_all(journal->log, journal->buffer, length, pos);
@@ -173,7 +195,7 @@ int altmmap_journal_record(struct altmmap_journal *journal, bool data, loff_t fr
 	return 0;
 }
 
-/* The commit point. The header's checksum of the body lets one flush serve both. */
+/* The commit point. The header's hash of the body lets one flush serve both. */
 int altmmap_journal_end(struct altmmap_journal *journal)
 {
 	return body_flush(journal) ?: header_write(journal, JOURNAL_COMMIT) ?:
@@ -186,7 +208,7 @@ struct reader {
 	u64 left;			/* of the body, not yet consumed */
 	size_t offset;			/* of the next byte in the buffer */
 	size_t filled;
-	u32 *crc;			/* updated, unless NULL */
+	bool hashing;
 };
 
 /* Consume up to @length bytes, at least one. Returns how many, and where they are. */
@@ -208,8 +230,8 @@ static ssize_t reader_next(struct reader *reader, u64 length, void **data)
 			       JOURNAL_BODY + journal->length - reader->left);
 		if (err)
 			return err;
-		if (reader->crc)
-			*reader->crc = checksum(*reader->crc, journal->buffer, reader->filled);
+		if (reader->hashing)
+			xxh64_update(&journal->hash, journal->buffer, reader->filled);
 	}
 
 	length = min_t(u64, length, reader->filled - reader->offset);
@@ -262,12 +284,12 @@ static int zero_range(struct file *file, loff_t from, loff_t to)
 }
 
 /*
- * Go through the records: to sum them up in @crc or, if that is NULL, to apply
- * them. Returns -ENODATA if the body is cut short or breaks a rule.
+ * Go through the records, to @apply them or else to hash them. Returns -ENODATA
+ * if the body is cut short or breaks a rule.
  */
-static int body_walk(struct altmmap_journal *journal, u32 *crc)
+static int body_walk(struct altmmap_journal *journal, bool apply)
 {
-	struct reader reader = { .journal = journal, .left = journal->length, .crc = crc };
+	struct reader reader = { .journal = journal, .left = journal->length, .hashing = !apply };
 	struct journal_record record;
 	loff_t pos, end;
 	ssize_t got;
@@ -281,7 +303,7 @@ static int body_walk(struct altmmap_journal *journal, u32 *crc)
 		pos = le64_to_cpu(record.offset);
 		end = pos + le64_to_cpu(record.length);
 		if (le32_to_cpu(record.type) == RECORD_ZEROES) {
-			err = crc ? 0 : zero_range(journal->data, pos, end);
+			err = apply ? zero_range(journal->data, pos, end) : 0;
 			continue;
 		}
 
@@ -289,7 +311,7 @@ static int body_walk(struct altmmap_journal *journal, u32 *crc)
 			got = reader_next(&reader, end - pos, &data);
 			if (got < 0)
 				return got;
-			err = crc ? 0 : write_all(journal->data, data, got, pos);
+			err = apply ? write_all(journal->data, data, got, pos) : 0;
 		}
 	}
 	return err;
@@ -298,7 +320,8 @@ static int body_walk(struct altmmap_journal *journal, u32 *crc)
 /* Returns -ENODATA if there is no valid header, but the file may serve as a journal. */
 static int header_read(struct altmmap_journal *journal, struct journal_header *header)
 {
-	size_t length = min_t(loff_t, i_size_read(file_inode(journal->log)), sizeof(*header));
+	loff_t size = i_size_read(file_inode(journal->log));
+	size_t length = min_t(loff_t, size, sizeof(*header));
 	int err;
 
 	memset(header, 0, sizeof(*header));
@@ -306,7 +329,8 @@ static int header_read(struct altmmap_journal *journal, struct journal_header *h
 	if (err)
 		return err;
 
-	if (!memchr_inv(header->magic, 0, sizeof(header->magic)))
+	/* Attaching flushes a header before any body, so a longer file is somebody's data. */
+	if (size == length && !memchr_inv(header, 0, sizeof(*header)))
 		return -ENODATA;
 	if (memcmp(header->magic, JOURNAL_MAGIC, min(length, sizeof(header->magic))))
 		return -EBADMSG;
@@ -325,7 +349,6 @@ static int header_read(struct altmmap_journal *journal, struct journal_header *h
 int altmmap_journal_check(struct altmmap_journal *journal, bool adopt)
 {
 	struct journal_header header;
-	u32 crc = 0;
 	int err = header_read(journal, &header);
 
 	if (err)
@@ -340,20 +363,50 @@ int altmmap_journal_check(struct altmmap_journal *journal, bool adopt)
 
 	journal->size = le64_to_cpu(header.size);
 	journal->length = le64_to_cpu(header.body_length);
-	err = body_walk(journal, &crc);
-	return err ?: crc == le32_to_cpu(header.body_crc) ? 0 : -ENODATA;
+	xxh64_reset(&journal->hash, 0);
+	err = body_walk(journal, false);
+	if (err || xxh64_digest(&journal->hash) != le64_to_cpu(header.body_hash))
+		return err ?: -ENODATA;
+	return altmmap_journal_fits(journal, journal->size) ? 0 : -EFBIG;
+}
+
+/*
+ * Put the commit that was just checked on the disk. A flush is not enough: after
+ * a failed write, the page cache calls pages clean that the disk never got.
+ */
+int altmmap_journal_rewrite(struct altmmap_journal *journal)
+{
+	loff_t pos, end = JOURNAL_BODY + journal->length;
+	size_t length;
+	int err = 0;
+
+	/* With no records, the journal may end right after its header. */
+	end = min(end, i_size_read(file_inode(journal->log)));
+	for (pos = 0; pos < end && !err; pos += length) {
+		length = min_t(loff_t, end - pos, JOURNAL_BUFFER);
+		err = read_all(journal->log, journal->buffer, length, pos) ?:
+		      write_all(journal->log, journal->buffer, length, pos);
+		cond_resched();
+	}
+	return err ?: vfs_fsync(journal->log, 1);
+}
+
+/* A commit that the file's filesystem could never take must not be begun. */
+bool altmmap_journal_fits(struct altmmap_journal *journal, loff_t size)
+{
+	return size <= file_inode(journal->data)->i_sb->s_maxbytes;
 }
 
 /* Carry the commit that was just written, or checked, through to the file. */
 int altmmap_journal_apply(struct altmmap_journal *journal)
 {
 	struct file *file = journal->data;
-	int err = body_walk(journal, NULL);
+	int err = body_walk(journal, true);
 
 	/* The journal was whole a moment ago. */
 	if (err == -ENODATA)
 		return -EIO;
 	if (!err && i_size_read(file_inode(file)) != journal->size)
-		err = vfs_truncate(&file->f_path, journal->size);
+		err = truncate_to(file, journal->size);
 	return err ?: vfs_fsync(file, 1);
 }

@@ -3,6 +3,7 @@
 #define ALTMMAP_JOURNAL_H
 
 #include <linux/fs.h>
+#include <linux/xxhash.h>
 
 /* A file and its redo journal. The format is in docs/backing.md. */
 struct altmmap_journal {
@@ -14,7 +15,8 @@ struct altmmap_journal {
 	/* The commit that is being written, or was last found in the journal. */
 	loff_t size;
 	u64 length;
-	u32 crc;
+	/* Not a CRC, which cannot tell apart two bodies whose records carry that same CRC. */
+	struct xxh64_state hash;
 
 	void *buffer;
 	size_t buffered;
@@ -29,7 +31,10 @@ void *altmmap_journal_space(struct altmmap_journal *journal, size_t length);
 int altmmap_journal_end(struct altmmap_journal *journal);
 
 int altmmap_journal_check(struct altmmap_journal *journal, bool adopt);
+int altmmap_journal_rewrite(struct altmmap_journal *journal);
+bool altmmap_journal_fits(struct altmmap_journal *journal, loff_t size);
 int altmmap_journal_apply(struct altmmap_journal *journal);
 int altmmap_journal_idle(struct altmmap_journal *journal);
+int altmmap_journal_empty(struct altmmap_journal *journal);
 
 #endif

@@ -3,8 +3,9 @@
  * Loading pages of a backed object from its file.
  *
  * A worker reads into folios that are not in the store yet, and the task that
- * wants them waits killably and stores them. So the file's locks never nest
- * inside a fault's, and the store never holds a folio without contents.
+ * wants them stores them, so the store never holds a folio without contents.
+ * That task may hold any lock, even one that the read needs if it is writing to
+ * the backing file from a mapping of this object. Its wait can be killed.
  */
 
 #include <linux/bvec.h>
@@ -12,6 +13,8 @@
 #include <linux/cred.h>
 #include <linux/file.h>
 #include <linux/highmem.h>
+#include <linux/memcontrol.h>
+#include <linux/sched/mm.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 #include <linux/uio.h>
@@ -30,6 +33,7 @@ struct load {
 	struct work_struct work;
 	struct completion done;
 	struct file *file;
+	struct mem_cgroup *memcg;	/* the waiter's */
 	unsigned long epoch;
 	pgoff_t index;
 	size_t length;			/* what the file has to deliver */
@@ -97,6 +101,7 @@ static void load_work(struct work_struct *work)
 {
 	struct load *load = container_of(work, struct load, work);
 	const struct cred *old = override_creds(load->file->f_cred);
+	struct mem_cgroup *old_memcg = set_active_memcg(load->memcg);
 	int flags = load->file->f_mode & FMODE_CAN_ODIRECT ? IOCB_DIRECT : 0;
 
 	/* Direct I/O spares a copy, and the page cache a second set of these pages. */
@@ -109,6 +114,8 @@ static void load_work(struct work_struct *work)
 	if (load->err && load->nr > 1)
 		load->err = load_read(load, 1, flags);
 
+	set_active_memcg(old_memcg);
+	mem_cgroup_put(load->memcg);
 	revert_creds(old);
 	fput(load->file);
 	complete(&load->done);
@@ -158,6 +165,7 @@ static struct load *load_start(struct altmmap_object *obj, pgoff_t index)
 	}
 
 	load->file = get_file(obj->cache->file);
+	load->memcg = get_mem_cgroup_from_mm(current->mm);
 	load->epoch = obj->cache->epoch;
 	load->index = index;
 	load->length = obj->cache->size - altmmap_bytes(index);
@@ -171,14 +179,17 @@ static struct load *load_start(struct altmmap_object *obj, pgoff_t index)
 /* What is stale or in the way is dropped; the caller looks the page up again. */
 static int load_store(struct altmmap_object *obj, struct load *load)
 {
+	unsigned int nr;
 	int ret;
 
-	if (!obj->cache || obj->cache->epoch != load->epoch)
+	if (!altmmap_in_file(obj, load->index) || obj->cache->epoch != load->epoch)
 		return 0;
 	if (load->err)
 		return load->err;
 
-	ret = altmmap_evict_store(obj, load->index, load->folios, load->nr);
+	/* Some of the pages may have been punched or truncated meanwhile. */
+	nr = min_t(pgoff_t, load->nr, altmmap_load_end(obj, load->index) - load->index);
+	ret = altmmap_evict_store(obj, load->index, load->folios, nr);
 	if (ret > 0)
 		load->stored = ret;
 	return ret > 0 || ret == -EEXIST ? 0 : ret;

@@ -15,11 +15,12 @@
  *             object->images_lock
  *               mapping->i_mmap_rwsem
  *                 page table lock
- *           xarray locks, rules->lock
+ *           xarray locks, rules->lock, passes_lock
  *
  * No user memory is touched under the barrier or a folio lock, unless faults
- * are disabled: the buffer may be a mapping of this very object. I/O on a
- * backing file runs in a worker, outside this order.
+ * are disabled: the buffer may be a mapping of this very object. A fault
+ * that has its folio locked may still try the barrier. The holder of any lock
+ * down to the barrier may wait, killably, for a worker that reads a backing file.
  */
 #ifndef ALTMMAP_OBJECT_H
 #define ALTMMAP_OBJECT_H
@@ -73,7 +74,7 @@ struct altmmap_cache {
 	struct altmmap_ranges gone;	/* punched or truncated since */
 	struct altmmap_ranges going;	/* the same, in the commit under way */
 	struct altmmap_ranges held;	/* clean until altmmap_page_hold() */
-	unsigned long epoch;		/* advances when a load could go stale */
+	unsigned long epoch;		/* advances when the file's part changes */
 
 	struct list_head link;		/* altmmap_evict_lock */
 	pgoff_t hand;			/* likewise */

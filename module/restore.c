@@ -100,11 +100,20 @@ int altmmap_restore(struct altmmap_object *obj, struct altmmap_image *image)
 /* Save the dirty pages, and the holes that the file is about to fill again. */
 static int revert_prepare(struct altmmap_object *obj)
 {
-	pgoff_t end = altmmap_pages(obj->cache->size);
+	struct altmmap_image *image;
 	struct altmmap_run *run;
+	pgoff_t index = 0, end = 0;
+	unsigned long holes = 0;
 	struct folio *folio;
-	pgoff_t index = 0;
 	int err = 0;
+
+	list_for_each_entry(image, &obj->images, link)
+		end = max(end, min(image->end, altmmap_pages(obj->cache->size)));
+	/* A saved hole takes a slot but no page. Bound the slots as if it took one. */
+	altmmap_ranges_for_each(run, &obj->cache->gone)
+		holes += min(run->end, end) - min(run->start, end);
+	if (holes > READ_ONCE(altmmap_memory.limit))
+		return -ENOSPC;
 
 	while (!err && (folio = altmmap_store_next(obj, &index, ALTMMAP_END, ALTMMAP_MARK_DIRTY))) {
 		err = altmmap_images_save(obj, folio, 0, ALTMMAP_END);

@@ -18,6 +18,49 @@
 #include "space.h"
 #include "store.h"
 
+/* The next page in a range that an image needs and that may be only in the file, or @end. */
+static pgoff_t next_shared_in_file(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
+{
+	for (; index < end; index++) {
+		/* A caller that is killed gets a page to fail on. */
+		if (fatal_signal_pending(current) ||
+		    (altmmap_in_file(obj, index) && altmmap_images_share(obj, index, index + 1)))
+			break;
+		cond_resched();
+	}
+	return index;
+}
+
+/* Copies stay after a failure, so refuse a file that would fill all memory with them. */
+static int discard_save_file(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	unsigned long limit = READ_ONCE(altmmap_memory.limit), nr = 0;
+	struct folio *folio;
+	pgoff_t index;
+	int err = 0;
+
+	end = min(end, altmmap_pages(obj->cache->size));
+	for (index = start; (index = next_shared_in_file(obj, index, end)) < end; index++) {
+		if (fatal_signal_pending(current))
+			return -EINTR;
+		if (++nr > limit)
+			return -ENOSPC;
+	}
+	if (nr)
+		altmmap_evict_for_quota(obj->quota, nr);
+	if (nr > altmmap_quota_room(obj->quota))
+		return -ENOSPC;
+
+	for (index = start; !err && (index = next_shared_in_file(obj, index, end)) < end; index++) {
+		folio = altmmap_page_get_exclusive(obj, index, ALTMMAP_FILL_NONE, 0);
+		if (IS_ERR(folio))
+			return PTR_ERR(folio);
+		err = altmmap_images_save(obj, folio, index, index + 1);
+		altmmap_folio_release(folio);
+	}
+	return err;
+}
+
 /* Save a range for the images, including what is only in the backing file. */
 int altmmap_discard_save(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
@@ -28,23 +71,11 @@ int altmmap_discard_save(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	if (list_empty(&obj->images))
 		return 0;
 
+	if (obj->cache)
+		err = discard_save_file(obj, start, end);
 	while (!err && (folio = altmmap_store_next(obj, &index, end, XA_PRESENT))) {
 		err = fatal_signal_pending(current) ? -EINTR :
 						      altmmap_images_save(obj, folio, start, end);
-		altmmap_folio_release(folio);
-	}
-
-	end = obj->cache ? min(end, altmmap_pages(obj->cache->size)) : 0;
-	for (index = start; index < end && !err; index++) {
-		cond_resched();
-		if (fatal_signal_pending(current))
-			return -EINTR;
-		if (!altmmap_in_file(obj, index) || !altmmap_images_share(obj, index, index + 1))
-			continue;
-		folio = altmmap_page_get_exclusive(obj, index, ALTMMAP_FILL_NONE, 0);
-		if (IS_ERR(folio))
-			return PTR_ERR(folio);
-		err = altmmap_images_save(obj, folio, index, index + 1);
 		altmmap_folio_release(folio);
 	}
 	return err;
@@ -80,7 +111,6 @@ static int discard_prepare(struct altmmap_object *obj, loff_t from, loff_t to)
 	if (err || !obj->cache)
 		return err;
 
-	obj->cache->epoch++;
 	return discard_hold_edge(obj, from) ?: discard_hold_edge(obj, to) ?:
 	       altmmap_ranges_add(&obj->cache->gone, altmmap_pages(from),
 				  min_t(pgoff_t, to >> PAGE_SHIFT, end));

@@ -121,7 +121,7 @@ static int judge(void)
 	uint64_t length;
 
 	memcpy(&header, j.bytes, known);
-	if (all_bytes(header.magic, 0, 8))
+	if (j.length == known && all_bytes(&header, 0, sizeof(header)))
 		return IGNORED;
 	if (memcmp(header.magic, JOURNAL_MAGIC, known < 8 ? known : 8))
 		return -EBADMSG;
@@ -136,7 +136,7 @@ static int judge(void)
 	length = le64toh(header.body_length);
 	if (le32toh(header.state) != JOURNAL_COMMIT || le64toh(header.size) > ALTMMAP_MAX_SIZE ||
 	    length > (j.length > JOURNAL_BODY ? j.length - JOURNAL_BODY : 0) ||
-	    le32toh(header.body_crc) != journal_crc(j.bytes + JOURNAL_BODY, length))
+	    le64toh(header.body_hash) != journal_hash(j.bytes + JOURNAL_BODY, length))
 		return IGNORED;
 	while (next_record(&at, &record))
 		;

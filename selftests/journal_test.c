@@ -100,8 +100,10 @@ FIXTURE_TEARDOWN_PARENT(journal)
 	EXPECT_TRUE(journal_is_unchanged(&self->b));			\
 } while (0)
 
-TEST(checksum_is_zlibs)
+TEST(checksums_are_the_published_ones)
 {
+	EXPECT_EQ(0xde4d69c6d88d0609,
+		  journal_hash("Long enough for one stripe, and then some bytes", 47));
 	EXPECT_EQ(0xcbf43926, journal_crc("123456789", 9));
 }
 
@@ -161,8 +163,40 @@ TEST_F(journal, new_or_idle_is_ignored)
 	EXPECT_EQ(0, recover(&self->b, ALTMMAP_READONLY));
 	EXPECT_TRUE(journal_is_unchanged(&self->b));
 
-	build(self);
-	memset(j.header.magic, 0, sizeof(j.header.magic));
+	j.length = sizeof(j.header);
+	memset(j.bytes, 0, j.length);
+	EXPECT_IGNORED();
+}
+
+/* Databases and disk images begin like this, and may be passed as the journal by mistake. */
+TEST_F(journal, data_that_begins_with_zeroes_is_refused)
+{
+	memset(j.bytes, 0, JOURNAL_BODY);
+	EXPECT_REFUSED(EBADMSG, ALTMMAP_ATTACH_ADOPT);
+}
+
+static void write_checked_record(unsigned char *at, uint32_t value)
+{
+	uint32_t record[] = { value, htole32(journal_crc(&value, sizeof(value))) };
+
+	memcpy(at, record, sizeof(record));
+}
+
+/* Such a tear leaves a CRC-32 of the whole body as it was. */
+TEST_F(journal, tear_between_records_with_their_own_crc_is_ignored)
+{
+	unsigned char *data = j.bytes + JOURNAL_BODY + sizeof(struct journal_record);
+	uint32_t crc;
+
+	journal_begin(&j, self->inode, self->generation, NEW_SIZE);
+	journal_add(&j, RECORD_DATA, 0, 16, 0);
+	write_checked_record(data, 1);
+	write_checked_record(data + 8, 1);
+	journal_seal(&j);
+	crc = journal_crc(data, 16);
+
+	write_checked_record(data, 2);
+	ASSERT_EQ(crc, journal_crc(data, 16));
 	EXPECT_IGNORED();
 }
 

@@ -23,6 +23,57 @@ uint32_t journal_crc(const void *data, size_t length)
 	return ~crc;
 }
 
+static const uint64_t primes[] = {
+	0x9e3779b185ebca87, 0xc2b2ae3d27d4eb4f, 0x165667b19e3779f9, 0x85ebca77c2b2ae63,
+	0x27d4eb2f165667c5,
+};
+
+static uint64_t rotate(uint64_t value, int bits)
+{
+	return value << bits | value >> (64 - bits);
+}
+
+static uint64_t mix(uint64_t lane, uint64_t word)
+{
+	return rotate(lane + word * primes[1], 31) * primes[0];
+}
+
+static uint64_t take(const unsigned char **bytes, size_t count)
+{
+	uint64_t word = 0;
+
+	memcpy(&word, *bytes, count);
+	*bytes += count;
+	return le64toh(word);
+}
+
+/* XXH64 with seed 0. */
+uint64_t journal_hash(const void *data, size_t length)
+{
+	uint64_t lanes[] = { primes[0] + primes[1], primes[1], 0, -primes[0] }, hash = primes[4];
+	const unsigned char *bytes = data, *end = bytes + length;
+
+	if (length >= 32) {
+		for (size_t i = 0; i < length / 32 * 4; i++)
+			lanes[i % 4] = mix(lanes[i % 4], take(&bytes, 8));
+		hash = rotate(lanes[0], 1) + rotate(lanes[1], 7) + rotate(lanes[2], 12) +
+		       rotate(lanes[3], 18);
+		for (int i = 0; i < 4; i++)
+			hash = (hash ^ mix(0, lanes[i])) * primes[0] + primes[3];
+	}
+	hash += length;
+	while (end - bytes >= 8)
+		hash = rotate(hash ^ mix(0, take(&bytes, 8)), 27) * primes[0] + primes[3];
+	if (end - bytes >= 4)
+		hash = rotate(hash ^ take(&bytes, 4) * primes[0], 23) * primes[1] + primes[2];
+	while (bytes < end)
+		hash = rotate(hash ^ take(&bytes, 1) * primes[4], 11) * primes[0];
+
+	hash = (hash ^ hash >> 33) * primes[1];
+	hash = (hash ^ hash >> 29) * primes[2];
+	return hash ^ hash >> 32;
+}
+
 void journal_begin(struct journal *j, uint64_t inode, uint32_t generation, uint64_t size)
 {
 	memset(j->bytes, 0, JOURNAL_BODY);
@@ -78,7 +129,7 @@ void journal_seal(struct journal *j)
 	size_t length = j->length > JOURNAL_BODY ? j->length - JOURNAL_BODY : 0;
 
 	j->header.body_length = htole64(length);
-	j->header.body_crc = htole32(journal_crc(j->bytes + JOURNAL_BODY, length));
+	j->header.body_hash = htole64(journal_hash(j->bytes + JOURNAL_BODY, length));
 	journal_seal_header(j);
 }
 

@@ -19,10 +19,9 @@ struct journal_header {
 	char magic[8];
 	uint32_t version, state;
 	uint64_t inode;
-	uint32_t generation, body_crc;
-	uint64_t body_length, size;
-	char zero[12];
-	uint32_t crc;
+	uint32_t generation, zero;
+	uint64_t body_length, size, body_hash;
+	uint32_t zero_too, crc;
 };
 
 /* In the CPU's byte order. */
@@ -40,6 +39,7 @@ struct journal {
 };
 
 uint32_t journal_crc(const void *data, size_t length);
+uint64_t journal_hash(const void *data, size_t length);
 /* Starts a commit that leaves the file with @size bytes. */
 void journal_begin(struct journal *j, uint64_t inode, uint32_t generation, uint64_t size);
 void journal_add_head(struct journal *j, struct journal_record record);
