@@ -5,7 +5,9 @@
  * Every struct has one layout for 32- and 64-bit callers and may grow at its
  * end. The kernel takes the caller's idea of its size from the ioctl number:
  * less than the first published size is EINVAL, and input beyond what the
- * kernel knows must be zero (E2BIG). Unknown flags and non-zero padding are
+ * kernel knows must be zero (E2BIG), so zero a struct before filling it in.
+ * Output that the kernel does not know is zero, and a new output field will
+ * always use zero for "not known". Unknown flags and non-zero padding are
  * EINVAL. Offsets, lengths and sizes are in bytes. New descriptors are
  * close-on-exec.
  */
@@ -227,7 +229,7 @@ struct altmmap_rule {
  * @flags: zero
  * @hits: out: accesses it covered
  * @fired: out: accesses it failed or delayed
- * @rule: out: as added; last, so that both structs can grow
+ * @rule: out: as added; last, because this struct grows only as that one does
  */
 struct altmmap_rule_info {
 	__u32 index;
@@ -272,7 +274,7 @@ struct altmmap_power {
 	__u32 pad;
 };
 
-#define ALTMMAP_IOC_TYPE	0xba
+#define ALTMMAP_IOC_TYPE	0xbc
 
 /* On the control node. Those that make a node return its number. */
 #define ALTMMAP_IOC_CREATE	_IOW(ALTMMAP_IOC_TYPE, 0x00, struct altmmap_create)
