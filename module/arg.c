@@ -3,6 +3,7 @@
 
 #include "compat.h"
 
+#include <linux/mount.h>
 #include <linux/uaccess.h>
 
 #include "arg.h"
@@ -35,9 +36,11 @@ static int call_permitted(const struct altmmap_call *call, struct file *file)
 	struct inode *inode = file_inode(file);
 
 	/* A directory cannot be opened for writing. */
-	if (S_ISDIR(inode->i_mode) && call->needs & FMODE_WRITE)
-		return inode_owner_or_capable(&nop_mnt_idmap, inode) ? 0 : -EPERM;
-	return call->needs & ~file->f_mode ? -EBADF : 0;
+	if (!S_ISDIR(inode->i_mode) || !(call->needs & FMODE_WRITE))
+		return call->needs & ~file->f_mode ? -EBADF : 0;
+	if (__mnt_is_readonly(file->f_path.mnt))
+		return -EROFS;
+	return inode_owner_or_capable(&nop_mnt_idmap, inode) ? 0 : -EPERM;
 }
 
 const struct altmmap_call *altmmap_call_find(const struct altmmap_call *calls, unsigned int cmd)

@@ -215,6 +215,10 @@ static inline void d_make_persistent(struct dentry *dentry, struct inode *inode)
 }
 #endif
 
+#ifndef for_each_alias
+#define for_each_alias(alias, inode) hlist_for_each_entry(alias, &(inode)->i_dentry, d_u.d_alias)
+#endif
+
 #if ALTMMAP_SINCE(7, 3)
 #define ALTMMAP_CREATE_MODE(mode) umode_t mode
 #else

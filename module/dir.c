@@ -53,7 +53,6 @@ static struct inode *dir_new_inode(struct inode *dir, struct dentry *dentry, umo
 
 	switch (mode & S_IFMT) {
 	case S_IFREG:
-		err = altmmap_volume_enter(inode->i_private, dentry);
 		break;
 	case S_IFDIR:
 		dir_init(inode);
@@ -74,16 +73,35 @@ static struct inode *dir_new_inode(struct inode *dir, struct dentry *dentry, umo
 	return ERR_PTR(err);
 }
 
+/* Give @inode its dentry, or put it. Arming a directory cannot fall between the two steps. */
+static int dir_instantiate(struct dentry *dentry, struct inode *inode, struct file *tmpfile)
+{
+	struct altmmap_volume *volume = altmmap_volume(inode->i_sb);
+	int err = mutex_lock_killable(&volume->lock);
+
+	if (!err) {
+		if (inode->i_private)
+			err = altmmap_volume_enter(inode->i_private, dentry);
+		if (!err && tmpfile)
+			d_tmpfile(tmpfile, inode);
+		else if (!err)
+			d_make_persistent(dentry, inode);
+		mutex_unlock(&volume->lock);
+	}
+	if (err)
+		iput(inode);
+	return err;
+}
+
 static int dir_add(struct inode *dir, struct dentry *dentry, umode_t mode, dev_t rdev,
 		   const char *target)
 {
 	struct inode *inode = dir_new_inode(dir, dentry, mode, rdev, target);
 	struct timespec64 now = current_time(dir);
+	int err = PTR_ERR_OR_ZERO(inode) ?: dir_instantiate(dentry, inode, NULL);
 
-	if (IS_ERR(inode))
-		return PTR_ERR(inode);
-
-	d_make_persistent(dentry, inode);
+	if (err)
+		return err;
 	if (S_ISDIR(mode))
 		inc_nlink(dir);
 	inode_set_mtime_to_ts(dir, now);
@@ -119,11 +137,9 @@ static int altmmap_tmpfile(struct mnt_idmap *idmap, struct inode *dir, struct fi
 			   umode_t mode)
 {
 	struct inode *inode = dir_new_inode(dir, file->f_path.dentry, mode, 0, NULL);
+	int err = PTR_ERR_OR_ZERO(inode) ?: dir_instantiate(file->f_path.dentry, inode, file);
 
-	if (IS_ERR(inode))
-		return PTR_ERR(inode);
-	d_tmpfile(file, inode);
-	return finish_open_simple(file, 0);
+	return finish_open_simple(file, err);
 }
 
 static int altmmap_link(struct dentry *old, struct inode *dir, struct dentry *dentry)

@@ -13,10 +13,14 @@ static struct altmmap_supply *target_supply(const struct altmmap_target *target)
 	return target->obj->armed ? target->obj->armed->supply : NULL;
 }
 
-/* Was @supply armed on @target itself, rather than on a directory above it? */
-static bool target_owns(const struct altmmap_target *target, struct altmmap_supply *supply)
+/* A supply is worked where it was armed and, if on a directory, by whoever armed it. */
+static int target_controls(const struct altmmap_target *target, struct altmmap_supply *supply)
 {
-	return supply->dir == target->dir;
+	if (supply->dir != target->dir)
+		return -EBUSY;
+	if (supply->dir && !uid_eq(supply->owner, current_fsuid()) && !capable(CAP_FOWNER))
+		return -EPERM;
+	return 0;
 }
 
 static int target_lock(const struct altmmap_target *target)
@@ -70,7 +74,7 @@ static int supply_tick(struct altmmap_supply *supply)
 
 static int supply_rearm(const struct altmmap_target *target, struct altmmap_supply *supply)
 {
-	int err = target_owns(target, supply) && !supply->off ? supply_sync_all(supply) : -EBUSY;
+	int err = target_controls(target, supply) ?: supply->off ? -EBUSY : supply_sync_all(supply);
 
 	if (!err) {
 		supply->syncs = 0;
@@ -82,29 +86,19 @@ static int supply_rearm(const struct altmmap_target *target, struct altmmap_supp
 int altmmap_power_arm(const struct altmmap_target *target)
 {
 	struct altmmap_supply *supply;
-	struct xarray aliases;
-	struct dentry *alias;
-	unsigned long slot;
 	int err = target_lock(target);
 
 	if (err)
 		return err;
 
-	xa_init(&aliases);
 	supply = target_supply(target);
 	if (supply)
 		err = supply_rearm(target, supply);
 	else if (target->obj)
 		err = altmmap_supply_new_object(target->obj);
 	else
-		err = altmmap_supply_new_dir(target->volume, target->dir, &aliases);
+		err = altmmap_supply_new_dir(target->volume, target->dir);
 	mutex_unlock(&target->volume->lock);
-
-	xa_for_each(&aliases, slot, alias) {
-		dput(alias);
-		cond_resched();
-	}
-	xa_destroy(&aliases);
 	return err;
 }
 
@@ -117,10 +111,9 @@ int altmmap_power_disarm(const struct altmmap_target *target)
 		return err;
 
 	supply = target_supply(target);
-	if (supply && target_owns(target, supply))
+	err = supply ? target_controls(target, supply) : 0;
+	if (supply && !err)
 		altmmap_supply_free(target->volume, supply);
-	else if (supply)
-		err = -EBUSY;
 	mutex_unlock(&target->volume->lock);
 	return err;
 }
@@ -136,13 +129,13 @@ static int supply_cut(const struct altmmap_target *target, struct altmmap_supply
 		      const struct altmmap_cut *cut)
 {
 	struct altmmap_armed *armed;
-	int err = 0;
+	int err;
 
-	if (!target_owns(target, supply))
-		return target->obj && !cut->at_sync ? member_cut(target->obj->armed, cut) : -EBUSY;
-	/* Whoever may use the directory now need not be who armed it. */
-	if (supply->dir && !uid_eq(supply->owner, current_fsuid()) && !capable(CAP_FOWNER))
-		return -EPERM;
+	if (target->obj && supply->dir && !cut->at_sync)
+		return member_cut(target->obj->armed, cut);
+	err = target_controls(target, supply);
+	if (err)
+		return err;
 
 	if (cut->at_sync) {
 		if (supply->off)
@@ -153,7 +146,8 @@ static int supply_cut(const struct altmmap_target *target, struct altmmap_supply
 
 	/* Go on after a failure: cutting one file may free the room that another needs. */
 	list_for_each_entry(armed, &supply->members, link) {
-		err = member_cut(armed, cut) ?: err;
+		if (altmmap_supply_takes(supply, armed->obj))
+			err = member_cut(armed, cut) ?: err;
 		cond_resched();
 	}
 	if (!err)

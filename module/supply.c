@@ -21,7 +21,8 @@ struct altmmap_supply *altmmap_supply_above(struct altmmap_volume *volume, struc
 	return nearest;
 }
 
-static bool supply_takes(struct altmmap_supply *supply, struct altmmap_object *obj)
+/* A file can be given away while it is armed, so a cut asks again. */
+bool altmmap_supply_takes(struct altmmap_supply *supply, struct altmmap_object *obj)
 {
 	return !uid_valid(supply->owner) || uid_eq(supply->owner, obj->inode->i_uid);
 }
@@ -103,31 +104,23 @@ int altmmap_supply_new_object(struct altmmap_object *obj)
 	return err;
 }
 
-/*
- * Putting a file's dentry can evict it, and that takes the volume's lock. So
- * the reference is left in @aliases, for the caller to put afterwards.
- */
-static int supply_join_if_beneath(struct altmmap_supply *supply, struct altmmap_object *obj,
-				  struct xarray *aliases, unsigned long slot)
+/* By any of its names. The lock spares us a reference, whose put could evict the file. */
+static bool object_is_beneath(struct altmmap_object *obj, struct dentry *dir)
 {
 	struct dentry *alias;
+	bool beneath = false;
 
-	if (IS_ROOT(supply->dir))
-		return supply_join(supply, obj);
-
-	if (xa_reserve(aliases, slot, GFP_KERNEL_ACCOUNT))
-		return -ENOMEM;
-	alias = d_find_any_alias(obj->inode);
-	xa_store(aliases, slot, alias, GFP_KERNEL);
-	return alias && is_subdir(alias, supply->dir) ? supply_join(supply, obj) : 0;
+	spin_lock(&obj->inode->i_lock);
+	for_each_alias(alias, obj->inode)
+		beneath = beneath || is_subdir(alias, dir);
+	spin_unlock(&obj->inode->i_lock);
+	return beneath;
 }
 
-int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir,
-			   struct xarray *aliases)
+int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir)
 {
 	struct altmmap_supply *supply;
 	struct altmmap_object *obj;
-	unsigned long slot = 0;
 	unsigned int nr = 0;
 	int err = 0;
 
@@ -150,8 +143,8 @@ int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir,
 	list_add(&supply->link, &volume->supplies);
 
 	list_for_each_entry(obj, &volume->objects, link) {
-		if (supply_takes(supply, obj))
-			err = supply_join_if_beneath(supply, obj, aliases, slot++);
+		if (altmmap_supply_takes(supply, obj) && object_is_beneath(obj, dir))
+			err = supply_join(supply, obj);
 		if (!err && fatal_signal_pending(current))
 			err = -EINTR;
 		if (err) {
@@ -163,21 +156,18 @@ int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir,
 	return err;
 }
 
-/* Add a file that is being created at @dentry to its volume, and to any supply there. */
+/*
+ * Add a file that is being created at @dentry to its volume, and to any supply
+ * there. The caller keeps the lock until the file has its name.
+ */
 int altmmap_volume_enter(struct altmmap_object *obj, struct dentry *dentry)
 {
 	struct altmmap_volume *volume = obj->volume;
 	struct altmmap_supply *supply;
-	int err = mutex_lock_killable(&volume->lock);
 
-	if (err)
-		return err;
 	list_add_tail(&obj->link, &volume->objects);
 	supply = altmmap_supply_above(volume, dentry);
-	if (supply && supply_takes(supply, obj))
-		err = supply_join(supply, obj);
-	mutex_unlock(&volume->lock);
-	return err;
+	return supply && altmmap_supply_takes(supply, obj) ? supply_join(supply, obj) : 0;
 }
 
 /* The first step of eviction: until this is done, the volume's walks can use the inode. */

@@ -27,14 +27,14 @@ struct altmmap_armed {
 
 /* The volume's lock is held for these. */
 struct altmmap_supply *altmmap_supply_above(struct altmmap_volume *volume, struct dentry *dentry);
+bool altmmap_supply_takes(struct altmmap_supply *supply, struct altmmap_object *obj);
 int altmmap_supply_new_object(struct altmmap_object *obj);
-int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir,
-			   struct xarray *aliases);
+int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir);
 void altmmap_supply_free(struct altmmap_volume *volume, struct altmmap_supply *supply);
 void altmmap_supply_switch_on(struct altmmap_volume *volume, struct altmmap_supply *supply);
+int altmmap_volume_enter(struct altmmap_object *obj, struct dentry *dentry);
 
 /* These take it. */
-int altmmap_volume_enter(struct altmmap_object *obj, struct dentry *dentry);
 void altmmap_volume_leave(struct altmmap_object *obj);
 int altmmap_volume_powered(struct dentry *dentry);
 void altmmap_volume_sweep(struct altmmap_volume *volume, bool all);
