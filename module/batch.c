@@ -3,9 +3,8 @@
  * Mapping the neighbours of a faulting page.
  *
  * ->map_pages would be the place, but it may not sleep and the kernel exports
- * nothing that it could map with. vm_insert_pages() works from ->fault, at the
- * price of VM_MIXEDMAP. It uses the VMA's own protection, which is read-only
- * wherever ->page_mkwrite has to hear of a store.
+ * nothing that it could map with. So ->fault does it, with the VMA's own
+ * protection: read-only wherever ->page_mkwrite has to hear of a store.
  */
 
 #include "batch.h"
@@ -39,22 +38,21 @@ static unsigned long batch_window(struct vm_fault *vmf, struct altmmap_object *o
 	return aligned > WINDOW_MIN && previous_is_mapped(obj, vmf->pgoff) ? aligned : WINDOW_MIN;
 }
 
-/* Best effort: it gives up at the first page that is mapped already. */
+/* Best effort: it may give up at a page that is mapped already. */
 static void batch_insert(struct vm_fault *vmf, struct altmmap_object *obj, pgoff_t index,
 			 pgoff_t end)
 {
 	struct page *pages[INSERT_BATCH];
-	unsigned long address, left;
+	unsigned long address;
 	unsigned int nr, i;
-	int err = 0;
+	bool more = true;
 
-	while (!err && index < end) {
+	while (more && index < end) {
 		nr = altmmap_store_run(obj, &index, end, pages, INSERT_BATCH);
 		if (!nr)
 			break;
 		address = (vmf->address & PAGE_MASK) + ((index - vmf->pgoff) << PAGE_SHIFT);
-		left = nr;
-		err = vm_insert_pages(vmf->vma, address, pages, &left);
+		more = altmmap_map_batch(vmf->vma, address, pages, nr);
 		for (i = 0; obj->cache && i < nr; i++)
 			put_page(pages[i]);
 		index += nr;
@@ -73,7 +71,8 @@ void altmmap_batch_map(struct vm_fault *vmf, struct altmmap_object *obj, bool fr
 	pgoff_t index = vmf->pgoff, start, end;
 
 	/* userfaultfd's write tracking would take a page mapped ahead for written. */
-	if ((vma->vm_flags & (VM_MIXEDMAP | VM_UFFD_WP)) != VM_MIXEDMAP)
+	if (!altmmap_batches(obj) ||
+	    (vma->vm_flags & (ALTMMAP_VM_BATCH | VM_UFFD_WP)) != ALTMMAP_VM_BATCH)
 		return;
 	/* Against the lock order, so only a try. It keeps the folios and the size in place. */
 	if ((fresh && altmmap_tracked(obj)) || !down_read_trylock(&obj->barrier))

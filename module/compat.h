@@ -125,6 +125,35 @@ static inline vm_fault_t altmmap_map_one_page(struct vm_fault *vmf, struct page 
 }
 #endif
 
+/*
+ * Map pages from ->fault, with the VMA's own protection. The VMA needs
+ * ALTMMAP_VM_BATCH. VM_MIXEDMAP costs it mlock's accounting and more, so it is
+ * used only where there is no other way.
+ */
+#if ALTMMAP_SINCE(6, 15)
+#define ALTMMAP_VM_BATCH 0
+
+static inline bool altmmap_map_batch(struct vm_area_struct *vma, unsigned long address,
+				     struct page **pages, unsigned long nr)
+{
+	for (; nr; nr--, pages++, address += PAGE_SIZE) {
+		struct vm_fault vmf = { .vma = vma, .address = address };
+
+		if (vmf_insert_page_mkwrite(&vmf, *pages, false) != VM_FAULT_NOPAGE)
+			break;
+	}
+	return !nr;
+}
+#else
+#define ALTMMAP_VM_BATCH VM_MIXEDMAP
+
+static inline bool altmmap_map_batch(struct vm_area_struct *vma, unsigned long address,
+				     struct page **pages, unsigned long nr)
+{
+	return !vm_insert_pages(vma, address, pages, &nr);
+}
+#endif
+
 #if ALTMMAP_SINCE(6, 7)
 static inline struct shrinker *altmmap_shrinker_start(const struct shrinker *ops)
 {

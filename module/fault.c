@@ -2,9 +2,9 @@
 /*
  * Page faults.
  *
- * A fault on a resident page takes that folio's lock and nothing else. It holds
- * the lock until the page is mapped, so whoever removes or write-protects pages
- * only has to take each folio's lock in turn to have seen all faults through.
+ * A fault on a resident page needs only that folio's lock. The last checks, in
+ * fault_admit(), and the mapping happen under one hold of it. So whoever has the
+ * barrier, and takes each folio's lock in turn, has seen all faults through.
  */
 
 #include <linux/file.h>
@@ -12,10 +12,10 @@
 #include "barrier.h"
 #include "batch.h"
 #include "fault.h"
-#include "image.h"
 #include "inject.h"
 #include "load.h"
 #include "page.h"
+#include "snapshot.h"
 #include "store.h"
 #include "trace.h"
 
@@ -115,21 +115,6 @@ static struct folio *fault_fill(struct altmmap_object *obj, pgoff_t index, bool 
 	return folio;
 }
 
-/* A snapshot's hole gets a page that belongs to the mapping alone, and goes with it. */
-static struct folio *fault_find_in_snapshot(struct altmmap_object *obj, pgoff_t index)
-{
-	struct folio *folio = altmmap_image_lock(obj->origin, obj->image, index);
-
-	if (folio)
-		return folio;
-	folio = folio_alloc(ALTMMAP_GFP, 0);
-	if (!folio)
-		return ERR_PTR(-ENOMEM);
-	__folio_mark_uptodate(folio);
-	__folio_set_locked(folio);
-	return folio;
-}
-
 /* Returns the folio locked, or an error as altmmap_page_get() does. */
 static struct folio *fault_find(struct fault *fault)
 {
@@ -138,7 +123,7 @@ static struct folio *fault_find(struct fault *fault)
 	struct folio *folio;
 
 	if (obj->origin)
-		return fault_find_in_snapshot(obj, index);
+		return altmmap_snapshot_lock(obj, index);
 
 	folio = altmmap_store_lock(obj, index);
 	fault->fresh = !folio;
@@ -176,6 +161,9 @@ static vm_fault_t fault_admit(struct vm_fault *vmf, const struct altmmap_access 
 		return fault_error(obj, -ENXIO);
 	if (access->rules_added != READ_ONCE(obj->rules_added))
 		return VM_FAULT_NOPAGE;
+	/* The kernel would take it for page cache, and free it from under the store. */
+	if (PageHWPoison(folio_file_page(folio, access->index)))
+		return VM_FAULT_HWPOISON;
 
 	/* With a PTE in place, or with a private copy, only one page is at stake. */
 	if (!folio_test_large(folio) || vmf->pte || fault_writes(vmf, 0))

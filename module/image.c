@@ -123,7 +123,7 @@ static int images_save_page(struct altmmap_object *obj, struct folio *folio, pgo
 			atomic_long_inc(&image->copies);
 		}
 		/* The folio's lock keeps the snapshot's faults from mapping it again. */
-		if (folio && image->mapping && mapping_mapped(image->mapping))
+		if (folio && folio_mapped(folio))
 			altmmap_image_unmap(image, index, 1);
 	}
 

@@ -124,13 +124,28 @@ void altmmap_object_show_on(struct altmmap_object *obj, struct inode *node_inode
 	iput(old);
 }
 
+/* Counting ->mmap and ->close calls would not do: the kernel merges VMAs without telling. */
+static unsigned long count_mappings(struct address_space *mapping)
+{
+	unsigned long nr = 0;
+	struct rb_node *node;
+
+	i_mmap_lock_read(mapping);
+	for (node = rb_first_cached(&mapping->i_mmap); node; node = rb_next(node)) {
+		nr++;
+		cond_resched();
+	}
+	i_mmap_unlock_read(mapping);
+	return nr;
+}
+
 void altmmap_object_info(struct altmmap_object *obj, struct altmmap_info *info)
 {
 	*info = (struct altmmap_info) {
 		.size = altmmap_size(obj),
 		.resident_pages = obj->image ? atomic_long_read(&obj->image->copies) :
 					       READ_ONCE(obj->resident),
-		.mappings = atomic_long_read(&obj->mappings),
+		.mappings = count_mappings(obj->inode->i_mapping),
 		.faults = atomic_long_read(&obj->faults),
 		.write_faults = atomic_long_read(&obj->write_faults),
 		.sigbus = atomic_long_read(&obj->sigbus),

@@ -112,8 +112,10 @@ struct altmmap_image {
  * @nr_trackers: (B)
  * @nr_snapshots: (B)
  * @stored: (B) a mapping may have written since the times were last stamped
+ * @was_shared: there has been a mapping that could store past the end
  * @origin: of a snapshot, with a reference
  * @image: of a snapshot; one of @origin's images
+ * @zeroes: of a snapshot, what its holes are mapped to; under the xa_lock
  * @volume: valid as long as @inode
  * @link: in the volume's objects
  * @armed: power state; under the volume's lock
@@ -122,7 +124,6 @@ struct altmmap_image {
  * @ref: trackers and snapshots keep the struct beyond its inode
  * @opens: files that keep its node from being destroyed; -1 while that node is
  *	being made, and once it is being destroyed
- * @mappings: VMAs
  * @faults: as in struct altmmap_info
  * @write_faults: likewise
  * @sigbus: likewise
@@ -150,9 +151,11 @@ struct altmmap_object {
 	unsigned int nr_trackers;
 	unsigned int nr_snapshots;
 	bool stored;
+	bool was_shared;
 
 	struct altmmap_object *origin;
 	struct altmmap_image *image;
+	struct folio *zeroes;
 
 	struct altmmap_volume *volume;
 	struct list_head link;
@@ -162,7 +165,6 @@ struct altmmap_object {
 
 	struct kref ref;
 	atomic_t opens;
-	atomic_long_t mappings;
 	atomic_long_t faults;
 	atomic_long_t write_faults;
 	atomic_long_t sigbus;

@@ -56,6 +56,11 @@ static ssize_t read_some(struct altmmap_object *obj, loff_t pos, size_t length, 
 	if (!folio)
 		return iov_iter_zero(in_page, to) ?: -EFAULT;
 
+	if (folio_test_hwpoison(folio)) {
+		folio_put(folio);
+		return -EIO;
+	}
+
 	if (mapping_writably_mapped(obj->inode->i_mapping))
 		flush_dcache_folio(folio);
 	length = min(length, folio_size(folio) - offset_in_folio(folio, pos));
@@ -121,7 +126,7 @@ static ssize_t write_folio(struct altmmap_object *obj, loff_t pos, size_t length
 	ret = altmmap_step(obj, folio);
 	if (!ret) {
 		length = min(length, folio_size(folio) - offset_in_folio(folio, pos));
-		if (pos + length > obj->size && atomic_long_read_acquire(&obj->mappings))
+		if (pos + length > obj->size && READ_ONCE(obj->was_shared))
 			altmmap_tail_zero(obj);
 
 		pagefault_disable();

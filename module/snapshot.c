@@ -7,6 +7,10 @@
 #include "image.h"
 #include "restore.h"
 #include "snapshot.h"
+#include "store.h"
+
+/* Far from overflowing a folio's counts, and only one page for each 4 GiB mapped. */
+#define ZEROES_MAX_REFS (1 << 20)
 
 static int snapshot_cut(struct altmmap_object *origin, struct altmmap_image *image)
 {
@@ -66,9 +70,54 @@ void altmmap_snapshot_drop(struct altmmap_object *snapshot)
 
 	altmmap_image_free(origin, snapshot->image);
 	kfree(snapshot->image);
+	if (snapshot->zeroes)
+		folio_put(snapshot->zeroes);
 	snapshot->image = NULL;
 	snapshot->origin = NULL;
 	altmmap_object_put(origin);
+}
+
+/* The kernel's own zero page cannot be returned from ->fault. */
+static struct folio *snapshot_zeroes(struct altmmap_object *snapshot)
+{
+	struct folio *folio, *old;
+
+	xa_lock(&snapshot->store);
+	folio = snapshot->zeroes;
+	if (folio && folio_ref_count(folio) < ZEROES_MAX_REFS)
+		folio_get(folio);
+	else
+		folio = NULL;
+	xa_unlock(&snapshot->store);
+	if (folio)
+		return folio;
+
+	folio = folio_alloc(ALTMMAP_GFP, 0);
+	if (!folio)
+		return ERR_PTR(-ENOMEM);
+	__folio_mark_uptodate(folio);
+	folio_get(folio);
+
+	xa_lock(&snapshot->store);
+	old = snapshot->zeroes;
+	snapshot->zeroes = folio;
+	xa_unlock(&snapshot->store);
+	if (old)
+		folio_put(old);
+	return folio;
+}
+
+/* The folio to map at @index, locked and with a reference; errors as altmmap_page_get()'s. */
+struct folio *altmmap_snapshot_lock(struct altmmap_object *snapshot, pgoff_t index)
+{
+	struct folio *folio = altmmap_image_lock(snapshot->origin, snapshot->image, index);
+
+	if (!folio) {
+		folio = snapshot_zeroes(snapshot);
+		if (!IS_ERR(folio))
+			folio_lock(folio);
+	}
+	return folio;
 }
 
 int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot)

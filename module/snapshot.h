@@ -6,6 +6,7 @@
 
 int altmmap_snapshot_take(struct altmmap_object *snapshot, struct altmmap_object *origin);
 void altmmap_snapshot_drop(struct altmmap_object *snapshot);
+struct folio *altmmap_snapshot_lock(struct altmmap_object *snapshot, pgoff_t index);
 int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot);
 
 #endif

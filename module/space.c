@@ -116,15 +116,11 @@ static int discard_prepare(struct altmmap_object *obj, loff_t from, loff_t to)
 				  min_t(pgoff_t, to >> PAGE_SHIFT, end));
 }
 
-/* Zero a range of an object that had @size; unless @keep, free what folios it can. */
-static void discard_apply(struct altmmap_object *obj, loff_t from, loff_t to, loff_t size,
-			  bool keep)
+/* Zero what is still resident of a range, in an object that had @size. */
+static void discard_apply(struct altmmap_object *obj, loff_t from, loff_t to, loff_t size)
 {
 	pgoff_t index = from >> PAGE_SHIFT;
 	struct folio *folio;
-
-	if (!keep)
-		altmmap_store_remove_range(obj, altmmap_pages(from), to >> PAGE_SHIFT);
 
 	while ((folio = altmmap_store_next(obj, &index, altmmap_pages(to), XA_PRESENT))) {
 		loff_t pos = altmmap_bytes(folio->index);
@@ -153,13 +149,14 @@ void altmmap_resize_apply(struct altmmap_object *obj, loff_t size)
 	}
 
 	/*
-	 * Faults check the size under the folio's lock, and discard_apply() takes
-	 * each of those locks. What the last pass unmaps therefore stays unmapped:
-	 * private copies, and the end of a huge folio that is still resident.
+	 * Faults check the size under the folio's lock, and the removal takes each
+	 * of those locks. What is unmapped after it therefore stays unmapped, and
+	 * then zero: private copies, and the end of a huge folio that is left.
 	 */
 	altmmap_object_set_size(obj, size);
-	discard_apply(obj, size, ALTMMAP_MAX_SIZE, old, false);
+	altmmap_store_remove_range(obj, altmmap_pages(size), ALTMMAP_END);
 	unmap_mapping_range(obj->inode->i_mapping, round_up(size, PAGE_SIZE), 0, 1);
+	discard_apply(obj, size, ALTMMAP_MAX_SIZE, old);
 }
 
 int altmmap_resize(struct altmmap_object *obj, loff_t size)
@@ -248,8 +245,10 @@ int altmmap_fallocate(struct altmmap_object *obj, int mode, loff_t from, loff_t 
 	altmmap_page_settle(obj, !err);
 
 	if (!err && (zero || size > obj->size)) {
+		if (!keep)
+			altmmap_store_remove_range(obj, altmmap_pages(from), to >> PAGE_SHIFT);
 		if (zero)
-			discard_apply(obj, from, to, obj->size, keep);
+			discard_apply(obj, from, to, obj->size);
 		if (size > obj->size)
 			altmmap_resize_apply(obj, size);
 		altmmap_object_touch(obj, false);

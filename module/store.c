@@ -84,7 +84,7 @@ unsigned int altmmap_store_run(struct altmmap_object *obj, pgoff_t *index, pgoff
 	folio = xas_find(&xas, end - 1);
 	*index = xas.xa_index;
 	while (folio && !xa_is_internal(folio)) {
-		if (obj->cache && !store_hold(&xas, folio))
+		if (PageHWPoison(folio_page(folio, 0)) || (obj->cache && !store_hold(&xas, folio)))
 			break;
 		pages[nr++] = folio_page(folio, 0);
 		if (nr == max || *index + nr == end)
@@ -256,9 +256,9 @@ void altmmap_store_dirty(struct altmmap_object *obj, struct folio *folio)
 /*
  * Could something other than a page table be writing to @folio? Not every user
  * of GUP pins (ptrace; direct I/O before 6.5), so any reference beyond the
- * store's, the caller's and the mappings' counts. A passing one merely makes
- * the folio look written once more. The count of mappings is taken on both
- * sides, so that a concurrent fork or unmap cannot hide a reference.
+ * store's, the caller's and the mappings' counts. Any other merely makes the
+ * folio look written for as long as it is held. The count of mappings is taken
+ * on both sides, so that one concurrent fork or unmap cannot hide a reference.
  */
 bool altmmap_folio_pinned(struct folio *folio)
 {

@@ -4,6 +4,7 @@
 #include <linux/file.h>
 
 #include "barrier.h"
+#include "batch.h"
 #include "fault.h"
 #include "vm.h"
 #include "writer.h"
@@ -11,7 +12,6 @@
 /* ->vm_private_data is a reference to the handle of altmmap_writer_map(), or NULL. */
 static void altmmap_vm_open(struct vm_area_struct *vma)
 {
-	atomic_long_inc(&altmmap_vma_object(vma)->mappings);
 	if (vma->vm_private_data)
 		get_file(vma->vm_private_data);
 }
@@ -31,9 +31,6 @@ static void altmmap_vm_close(struct vm_area_struct *vma)
 			altmmap_object_touch(obj, false);
 	}
 
-	/* A writer that sees no mapping relies on the tail being zero. */
-	smp_mb__before_atomic();
-	atomic_long_dec(&obj->mappings);
 	if (vma->vm_private_data)
 		fput(vma->vm_private_data);
 }
@@ -79,19 +76,16 @@ int altmmap_mmap(struct file *file, struct vm_area_struct *vma)
 	if (handle && vma->vm_flags & VM_WRITE)
 		altmmap_writer_writable(handle);
 
-	/*
-	 * Batching needs VM_MIXEDMAP. With it the kernel would skip the accounting
-	 * of a PMD it unmaps and ignore VM_LOCKED; and it cannot map a snapshot's
-	 * pages, which are in two stores.
-	 */
 	if (obj->flags & ALTMMAP_HUGE)
 		vm_flags_set(vma, VM_HUGEPAGE);
-	else if (!obj->origin && !(vma->vm_flags & VM_LOCKED))
-		vm_flags_set(vma, VM_MIXEDMAP);
+	/* The kernel would drop VM_LOCKED for that flag. */
+	if (altmmap_batches(obj) && !(vma->vm_flags & VM_LOCKED))
+		vm_flags_set(vma, ALTMMAP_VM_BATCH);
+	if (vma->vm_flags & VM_SHARED)
+		WRITE_ONCE(obj->was_shared, true);
 
 	vma->vm_ops = altmmap_tracked(obj) ? &tracked_vm_ops : &untracked_vm_ops;
 	vma->vm_private_data = handle;
-	atomic_long_inc(&obj->mappings);
 	file_accessed(file);
 	return 0;
 }

@@ -11,9 +11,7 @@
 
 #define TMPFS	(variant->way == WAY_TMPFS)
 /* Is a mapping without MAP_LOCKED marked VM_MIXEDMAP? */
-#define MIXED	(!TMPFS && !(variant->mode & ALTMMAP_HUGE))
-/* Linux 7.3 refuses such a mapping more than 6.1 and 6.12 do. */
-#define STRICT	(MIXED && kernel_at_least(7, 3))
+#define MIXED	(!TMPFS && !(variant->mode & ALTMMAP_HUGE) && !kernel_at_least(6, 15))
 
 OBJECT_FIXTURE(vma, ALL_VARIANTS);
 
@@ -73,9 +71,9 @@ TEST_F(vma, mremap_grows_in_place)
 
 	number_pages(self->obj.fd, 3);
 	ASSERT_OK(munmap(p + PAGE, OBJECT_SIZE - PAGE));
-	EXPECT_ERRNO(STRICT ? ENOMEM : 0, mremap(p, PAGE, 2 * PAGE, MREMAP_MAYMOVE));
+	EXPECT_EQ(p, mremap(p, PAGE, 2 * PAGE, MREMAP_MAYMOVE));
 	EXPECT_EQ(1, p[0]);
-	EXPECT_EQ(STRICT ? 0 : 2, try_load(p + PAGE).value);
+	EXPECT_EQ(2, try_load(p + PAGE).value);
 }
 
 TEST_F(vma, mremap_moves_to_any_alignment)
@@ -142,7 +140,7 @@ TEST_F(vma, fork_copies_page_tables)
 	EXPECT_EQ(MIXED, IN_CHILD(pages_present(p, PAGE)));
 	ASSERT_OK(madvise(p, OBJECT_SIZE, MADV_DONTFORK));
 	EXPECT_EQ(SIGSEGV, IN_CHILD(try_load(p).signo));
-	EXPECT_ERRNO(STRICT ? EINVAL : 0, madvise(p, OBJECT_SIZE, MADV_DOFORK));
+	EXPECT_OK(madvise(p, OBJECT_SIZE, MADV_DOFORK));
 }
 
 TEST_F(vma, madvise_keeps_shared_data)
