@@ -73,6 +73,7 @@ static bool holds(int fd, int first, off_t size)
 /* Page 0 is 1 in the older snapshot and the synced image, 2 in the newer one, and 3 now. */
 static int scene_set(struct scene *s, struct replica *replica)
 {
+	struct altmmap_rule idle = { .on = ALTMMAP_ON_SYNC, .skip = 100, .error = EIO };
 	unsigned int mode = s->obj->mode;
 	bool tracked = !(mode & ALTMMAP_UNTRACKED);
 	unsigned char ones[SCENE_DATA * PAGE];
@@ -84,9 +85,8 @@ static int scene_set(struct scene *s, struct replica *replica)
 	s->private = mmap(NULL, LENGTH, PROT_RW, MAP_PRIVATE, s->fd, 0);
 	if (tracked)
 		replica_start(replica, s->fd, s->obj->size + huge_size());
-	if (pwrite(s->fd, ones, sizeof(ones), 0) != sizeof(ones) ||
-	    RULE(s->fd, SYNC, .skip = 100, .error = EIO) || pipe(s->pipes) ||
-	    write(s->pipes[1], "\11", 1) != 1)
+	if (pwrite(s->fd, ones, sizeof(ones), 0) != sizeof(ones) || rule_add(s->fd, idle) ||
+	    pipe(s->pipes) || write(s->pipes[1], "\11", 1) != 1)
 		return -1;
 
 	if (tracked) {

@@ -218,13 +218,14 @@ static void *stall(void *arg)
 /* Works on beside a thread that is delayed for longer than the test may take, and kills it. */
 static int work_beside_stall(struct stall *how, bool tracked)
 {
+	struct altmmap_rule delay = {
+		.on = how->on, ON_PAGE(0), .times = 1, .delay_ms = ALTMMAP_MAX_DELAY_MS,
+	};
 	pthread_t thread;
 	void *map;
 
-	if (rules_clear(how->fd) ||
-	    rule_add(how->fd, (struct altmmap_rule) {
-			.on = how->on, ON_PAGE(0), .times = 1, .delay_ms = ALTMMAP_MAX_DELAY_MS
-		     }) || pthread_create(&thread, NULL, stall, how))
+	if (rules_clear(how->fd) || rule_add(how->fd, delay) ||
+	    pthread_create(&thread, NULL, stall, how))
 		return 2;
 	while (!HITS(how->fd))
 		usleep(1000);

@@ -172,6 +172,7 @@ TEST_F(directory, nothing_changes_while_the_power_is_off)
 static uint32_t lucky_files(const struct object *obj, const char *name)
 {
 	int root = open_beside(obj, ".", O_RDONLY), dir, fds[32], i;
+	struct altmmap_cut half = { .keep_percent = 50, .seed = 3 };
 	uint32_t kept = 0;
 	char path[32];
 
@@ -184,7 +185,7 @@ static uint32_t lucky_files(const struct object *obj, const char *name)
 		sprintf(path, "%s/%s%d", name, name, i);
 		fds[i] = new_file(obj, path);
 	}
-	if (CUT(dir, .keep_percent = 50, .seed = 3))
+	if (power_cut(dir, half))
 		die("ALTMMAP_IOC_CUT");
 	for (i = 0; i < 32; i++)
 		kept |= (uint32_t)(byte_at(fds[i], 0) == 1) << i;

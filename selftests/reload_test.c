@@ -66,12 +66,13 @@ static int litter(int cycle)
 	int node = node_create(2 * huge_size(), cycle % 8 ? 0 : ALTMMAP_HUGE);
 	int fd = node_open(node, O_RDWR), first = node_open(0, O_RDWR);
 	unsigned char *map = mmap(NULL, PAGE, PROT_RW, MAP_SHARED, fd, 0);
+	struct altmmap_rule rule = { .on = ALTMMAP_ON_SYNC, .error = EIO };
 	struct object published;
 
 	if (node != 1 || used_memory() || byte_at(first, 0) || put_byte(first, 0, 1))
 		return 1;
 	if (try_store(map, 1).signo || snapshot_publish(&published, snapshot_take(fd)) ||
-	    power_arm(fd) || tracker_open(fd) < 0 || RULE(fd, SYNC, .error = EIO) ||
+	    power_arm(fd) || tracker_open(fd) < 0 || rule_add(fd, rule) ||
 	    try_store(map, 2).signo || byte_at(published.fd, 0) != 1)
 		return 2;
 	return ERRNO_OF(unload()) == EWOULDBLOCK ? 0 : 3;

@@ -20,6 +20,15 @@ static void sync_pages(size_t start, size_t end)
 	}
 }
 
+static void sync_takes_effect(off_t offset, off_t length)
+{
+	model.power.syncs++;
+	if (length)
+		sync_pages(offset / PAGE, model_pages(offset + length));
+	else
+		model_image_copy(&model.durable, &model.live);
+}
+
 int model_sync(off_t offset, off_t length)
 {
 	int error = model_rules_judge(ALTMMAP_ON_SYNC, offset, length);
@@ -35,15 +44,9 @@ int model_sync(off_t offset, off_t length)
 		if (model.cut_keeps)
 			model_image_copy(&model.durable, &model.live);
 	}
-	if (model.power.state == ALTMMAP_POWER_OFF)
-		return EIO;
-
-	model.power.syncs++;
-	if (length)
-		sync_pages(offset / PAGE, model_pages(offset + length));
-	else
-		model_image_copy(&model.durable, &model.live);
-	return 0;
+	if (model.power.state == ALTMMAP_POWER_ARMED)
+		sync_takes_effect(offset, length);
+	return model.power.state == ALTMMAP_POWER_OFF ? EIO : 0;
 }
 
 /* After a cut that kept some pages, learn which: each is the old one or the new one. */

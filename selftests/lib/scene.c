@@ -135,7 +135,7 @@ CALL(arm_directory, power_disarm(s->fd) ?: power_arm(s->dir))
 CALL(creat, power_disarm(s->fd) ?: power_arm(s->dir) ?: openat(s->dir, "new", O_CREAT, 0600))
 CALL(tmpfile, openat(s->dir, ".", O_TMPFILE | O_RDWR, 0600))
 CALL(names, mkdirat(s->dir, "a", 0700) ?: linkat(s->dir, "file", s->dir, "a/b", 0) ?:
-     renameat(s->dir, "a/b", s->dir, "c"))
+	    renameat(s->dir, "a/b", s->dir, "c"))
 
 #define TRACKED		ALTMMAP_UNTRACKED
 #define IN_MEMORY	(ALTMMAP_UNTRACKED | ALTMMAP_BACKED)
