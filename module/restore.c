@@ -10,8 +10,8 @@
 #include "space.h"
 #include "store.h"
 
-/* Get hold of each page that is to be overwritten, and save it for the other images. */
-static int restore_prepare(struct altmmap_object *obj, struct altmmap_image *image)
+/* Get hold of each page that is to be overwritten; with @save, save it for the other images. */
+static int restore_visit(struct altmmap_object *obj, struct altmmap_image *image, bool save)
 {
 	struct folio *folio, *copy;
 	unsigned long index;
@@ -27,13 +27,21 @@ static int restore_prepare(struct altmmap_object *obj, struct altmmap_image *ima
 		if (!folio)
 			continue;
 
-		err = altmmap_page_hold(obj, folio) ?:
-		      altmmap_images_save(obj, folio, index, index + 1);
+		err = altmmap_page_hold(obj, folio);
+		if (!err && save)
+			err = altmmap_images_save(obj, folio, index, index + 1);
 		altmmap_folio_release(folio);
 		if (err)
 			return err;
 	}
-	return altmmap_resize_prepare(obj, image->size);
+	return 0;
+}
+
+/* Saving cannot be taken back, so a backed object first sees that the pages fit. */
+static int restore_prepare(struct altmmap_object *obj, struct altmmap_image *image)
+{
+	return (obj->cache ? restore_visit(obj, image, false) : 0) ?:
+	       restore_visit(obj, image, true) ?: altmmap_resize_prepare(obj, image->size);
 }
 
 /* Returns whether the image can go back to sharing the page. */
