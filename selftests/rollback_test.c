@@ -7,6 +7,7 @@
 
 #include "lib/feature.h"
 #include "lib/pin.h"
+#include "lib/subject.h"
 
 #define RACE_PAGES 16
 
@@ -180,6 +181,27 @@ TEST_F_TIMEOUT(rollback, holds_writers_off, 120)
 	}
 	ASSERT_OK(kill(writer, SIGKILL));
 	EXPECT_EQ(128 + SIGKILL, child_wait(writer));
+}
+
+SUBJECT_FIXTURE(backed, BACKED_SUBJECTS);
+
+TEST_F(backed, refusal_costs_other_snapshots_nothing)
+{
+	const int pages = 2 * SUBJECT_RESIDENT_PAGES;
+	int file, older, newer, fd, i;
+
+	ASSERT_OK(subject_create(&self->obj, variant->way, variant->mode, pages * PAGE, &file));
+	fd = self->obj.fd;
+	older = snapshot_take(fd);
+	for (i = 0; i < pages; i++)
+		ASSERT_OK(put_byte(fd, i * PAGE, 1) ?: i % 16 == 15 ? fsync(fd) : 0);
+	newer = snapshot_take(fd);
+
+	ASSERT_ERRNO(ENOSPC, snapshot_roll_back(fd, older));
+	EXPECT_EQ(0, ioc_info(newer).resident_pages);
+	ASSERT_OK(put_byte(fd, (pages - 1) * PAGE, 2));
+	EXPECT_OK(snapshot_roll_back(fd, newer));
+	EXPECT_EQ(1, byte_at(fd, (pages - 1) * PAGE));
 }
 
 TEST_HARNESS_MAIN
