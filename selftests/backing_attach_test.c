@@ -60,6 +60,15 @@ TEST_F(attach, already_attached)
 	expect_untouched(_metadata, b);
 }
 
+TEST_F(attach, only_readers_share_a_file)
+{
+	struct backed *b = &self->b;
+
+	ASSERT_OK(backed_attach(b, ALTMMAP_READONLY, 0));
+	EXPECT_EQ(0, refusal(b->file, b->journal, ALTMMAP_READONLY, 0));
+	EXPECT_EQ(EBUSY, refusal(b->file, another_file(b), 0, 0));
+}
+
 TEST_F(attach, descriptor_without_the_access)
 {
 	static const int modes[] = { O_RDONLY, O_WRONLY, O_PATH };

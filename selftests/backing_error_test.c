@@ -44,7 +44,11 @@ static int rig_destroy(struct rig *rig)
 /* Gives the journal its blocks, so that they can be broken, or need no room later. */
 static int allocate_journal(struct backed *b)
 {
-	return write_bytes(b->journal, 0, JOURNAL_PAGES * PAGE, 0) ?: fsync(b->journal);
+	/* The magic alone makes it a torn journal, and not somebody's data. */
+	if (write_bytes(b->journal, 0, JOURNAL_PAGES * PAGE, 0) ||
+	    pwrite(b->journal, JOURNAL_MAGIC, strlen(JOURNAL_MAGIC), 0) < 0)
+		return -1;
+	return fsync(b->journal);
 }
 
 FIXTURE(failure) {

@@ -325,7 +325,7 @@ TEST_F(journal, module_writes_the_format)
 
 	journal_begin(&j, self->inode, self->generation, 0);
 	j.header.state = htole32(JOURNAL_IDLE);
-	journal_seal(&j);
+	journal_seal_header(&j);
 	journal_add(&j, RECORD_DATA, 0, 3, 'w');
 	EXPECT_EQ(0, memcmp(written.bytes, j.bytes, j.length));
 }
