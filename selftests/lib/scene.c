@@ -56,7 +56,9 @@ static long call_attach(struct scene *s)
 
 static long call_attach_and_destroy(struct scene *s)
 {
-	struct altmmap_destroy arg = { .node = call_attach(s) };
+	/* When it was the destroy that failed, repeat only that. */
+	bool attached = s->other->creator && s->other->node >= 0;
+	struct altmmap_destroy arg = { .node = attached ? s->other->node : call_attach(s) };
 
 	if (s->other->node < 0 || ioctl(s->control, ALTMMAP_IOC_DESTROY, &arg))
 		return -1;
