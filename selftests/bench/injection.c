@@ -1,38 +1,42 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What injection costs when it is not in use, and how fast the crash tester goes. */
+#include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "bench.h"
 
-/* Each check adds a byte to @tally, so the count is of trials that really ran. */
+/* The count is the tool's own, of trials that really ran. */
 static void count_trials(struct run *run)
 {
-	int tally = must(memfd_create("tally", 0)), status;
+	int report = must(memfd_create("report", 0)), status;
 	const char *mount = store_mount(run);
-	char check[128];
-	struct stat st;
+	char text[1024] = "", *total;
 
-	snprintf(check, sizeof(check), "echo >>/proc/%d/fd/%d; publish check file", getpid(), tally);
 	timer_start(run);
 	if (!must(fork())) {
-		if (freopen("/dev/null", "w", stdout) && freopen("/dev/null", "w", stderr))
+		if (dup2(report, STDOUT_FILENO) >= 0 && freopen("/dev/null", "w", stderr))
 			execlp("altmmapctl", "altmmapctl", "crashtest", mount,
 			       "--setup", "publish init file", "--run", "publish safe file",
-			       "--check", check, "--max-trials", quick ? "5" : "40", NULL);
+			       "--check", "publish check file", "--max-trials", quick ? "5" : "40",
+			       NULL);
 		_exit(127);
 	}
 	must(wait(&status));
 	timer_stop(run);
-	must(fstat(tally, &st));
-	if (status || !st.st_size)
+
+	must(pread(report, text, sizeof(text) - 1, 0));
+	total = strstr(text, " trials, 0 failed");
+	if (status || !total)
 		errx(1, "altmmapctl crashtest failed; it and publish must be on the PATH");
-	run->value = st.st_size * 1e3 / run->value;
-	close(tally);
+	while (total > text && isdigit(total[-1]))
+		total--;
+	run->value = atoi(total) * 1e3 / run->value;
+	close(report);
 }
 
 static const struct player cleared = { "had-rules", STORE_RULES_CLEARED };

@@ -64,6 +64,9 @@ static void play(const struct bench_case *bench, int line)
 	for (bool warm = false; read(line, &turn, 1) == 1; warm = true) {
 		if (!warm && setup)
 			setup(&run);
+		/* The other players have emptied the caches, which would swamp a brief round. */
+		if (bench->brief)
+			round(&run);
 		round(&run);
 		if (bench->measure == MEASURE_TIME_PER_PAGE)
 			run.value *= 1e6 / (run.size / page_size);
