@@ -14,7 +14,6 @@
  */
 
 #include <linux/highmem.h>
-#include <linux/poll.h>
 #include <linux/rmap.h>
 
 #include "barrier.h"
@@ -22,13 +21,8 @@
 #include "store.h"
 #include "trace.h"
 
-#define WATCH_MAX_RUNS (1UL << 20)
-
-void altmmap_barrier_wake(struct altmmap_object *obj)
-{
-	if (obj->nr_trackers && wq_has_sleeper(&obj->wait))
-		wake_up_interruptible_poll(&obj->wait, EPOLLIN | EPOLLRDNORM);
-}
+#define WATCH_MAX_RUNS	(1UL << 20)
+#define PROTECT_BATCH	32
 
 /* @folio is about to change. The caller holds the barrier and the folio's lock. */
 int altmmap_step(struct altmmap_object *obj, struct folio *folio)
@@ -38,11 +32,12 @@ int altmmap_step(struct altmmap_object *obj, struct folio *folio)
 	if (!altmmap_tracked(obj) || altmmap_folio_writable(folio))
 		return 0;
 
-	err = altmmap_images_save(obj, folio, 0, ALTMMAP_END);
+	err = list_empty(&obj->images) ? 0 : altmmap_images_save(obj, folio, 0, ALTMMAP_END);
 	if (err)
 		return err;
 
-	altmmap_store_dirty(obj, folio);
+	if (obj->cache)
+		altmmap_store_dirty(obj, folio);
 	xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
 	folio_set_checked(folio);
 	altmmap_barrier_wake(obj);
@@ -70,9 +65,7 @@ void altmmap_barrier_report(struct altmmap_object *obj, pgoff_t start, pgoff_t e
 /* The folio that holds the bytes between the size and the end of its page, or NULL. */
 static struct folio *tail_find(struct altmmap_object *obj, loff_t size)
 {
-	pgoff_t index = size >> PAGE_SHIFT;
-
-	return offset_in_page(size) ? altmmap_store_find(obj, index, index + 1, XA_PRESENT) : NULL;
+	return offset_in_page(size) ? altmmap_store_get(obj, size >> PAGE_SHIFT) : NULL;
 }
 
 /* A hint that needs no lock. */
@@ -105,31 +98,41 @@ void altmmap_tail_zero(struct altmmap_object *obj)
 	}
 }
 
+/* A pinned folio can still change, so it stays open for the next barrier as well. */
+static void protect_folio(struct altmmap_object *obj, struct folio *folio)
+{
+	/* A fault holds the folio's lock from the step until its PTE is in place. */
+	altmmap_folio_lock(folio);
+	if (folio_mkclean(folio))
+		obj->stored = true;
+	folio_clear_checked(folio);
+	altmmap_barrier_report(obj, folio->index, folio_next_index(folio));
+	if (altmmap_folio_pinned(folio))
+		xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
+	altmmap_folio_release(folio);
+}
+
 /*
- * Write-protect the open folios in a range and hand them to the trackers. A
- * pinned one can still change, so it stays open for the next barrier as well.
- * Being killed part way leaves the rest open, which is safe.
+ * Write-protect the open folios in a range and hand them to the trackers. Being
+ * killed part way leaves the rest open, which is safe.
  */
 int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
-	pgoff_t index = start;
+	struct folio *folios[PROTECT_BATCH];
 	unsigned long pages = 0;
-	struct folio *folio;
+	pgoff_t index = start;
+	unsigned int nr, i;
 	int err = 0;
 
 	lockdep_assert_held_write(&obj->barrier);
-	/* A fault holds the folio's lock from the step until its PTE is in place. */
-	while (!err && (folio = altmmap_store_next(obj, &index, end, ALTMMAP_MARK_OPEN))) {
-		if (folio_mkclean(folio))
-			obj->stored = true;
-		folio_clear_checked(folio);
-		altmmap_barrier_report(obj, folio->index, index);
-		if (!altmmap_folio_pinned(folio))
-			xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
-		pages += folio_nr_pages(folio);
-		altmmap_folio_release(folio);
+	while (!err && (nr = altmmap_store_take_open(obj, &index, end, folios, PROTECT_BATCH))) {
+		for (i = 0; i < nr; i++) {
+			pages += folio_nr_pages(folios[i]);
+			protect_folio(obj, folios[i]);
+		}
 		if (fatal_signal_pending(current))
 			err = -EINTR;
+		cond_resched();
 	}
 
 	if (!err && start < altmmap_end(obj) && altmmap_end(obj) <= end)

@@ -2,6 +2,8 @@
 #ifndef ALTMMAP_BARRIER_H
 #define ALTMMAP_BARRIER_H
 
+#include <linux/poll.h>
+
 #include "object.h"
 
 /*
@@ -22,7 +24,6 @@ int altmmap_barrier_save_pinned(struct altmmap_object *obj, pgoff_t start, pgoff
 int altmmap_barrier_freeze(struct altmmap_object *obj, struct altmmap_image *image);
 int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_barrier_report(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
-void altmmap_barrier_wake(struct altmmap_object *obj);
 void altmmap_barrier_retire(struct altmmap_object *obj);
 
 bool altmmap_tail_is_zero(struct altmmap_object *obj);
@@ -32,6 +33,12 @@ void altmmap_tail_zero(struct altmmap_object *obj);
 static inline bool altmmap_folio_writable(struct folio *folio)
 {
 	return folio_test_checked(folio);
+}
+
+static inline void altmmap_barrier_wake(struct altmmap_object *obj)
+{
+	if (obj->nr_trackers && wq_has_sleeper(&obj->wait))
+		wake_up_interruptible_poll(&obj->wait, EPOLLIN | EPOLLRDNORM);
 }
 
 static inline int altmmap_barrier_lock(struct altmmap_object *obj)

@@ -19,7 +19,7 @@
 
 static bool previous_is_mapped(struct altmmap_object *obj, pgoff_t index)
 {
-	struct folio *folio = index ? altmmap_store_find(obj, index - 1, index, XA_PRESENT) : NULL;
+	struct folio *folio = index ? altmmap_store_get(obj, index - 1) : NULL;
 	bool mapped = folio && folio_mapped(folio);
 
 	if (folio)

@@ -32,7 +32,7 @@ static bool fault_writes(struct vm_fault *vmf, vm_flags_t shared)
 	return vmf->flags & FAULT_FLAG_WRITE && (vmf->vma->vm_flags & VM_SHARED) == shared;
 }
 
-static struct altmmap_access fault_access(struct vm_fault *vmf)
+static __always_inline struct altmmap_access fault_access(struct vm_fault *vmf)
 {
 	struct altmmap_object *obj = altmmap_vma_object(vmf->vma);
 	bool notifies = fault_writes(vmf, VM_SHARED) && altmmap_tracked(obj);
@@ -102,15 +102,18 @@ static vm_fault_t fault_inject(struct fault *fault)
 	return err ? fault_error(obj, -EIO) : 0;
 }
 
-static struct folio *fault_fill(struct altmmap_object *obj, pgoff_t index, bool huge)
+static struct folio *fault_fill(struct altmmap_object *obj, pgoff_t index, bool huge, bool store)
 {
+	enum altmmap_fill fill = huge ? ALTMMAP_FILL_HUGE : ALTMMAP_FILL_BASE;
 	struct folio *folio = ERR_PTR(-ENXIO);
 
-	if (down_read_killable(&obj->barrier))
+	if (!down_read_trylock(&obj->barrier) && down_read_killable(&obj->barrier))
 		return ERR_PTR(-EINTR);
 	if (index < altmmap_end(obj))
-		folio = altmmap_page_get(obj, index, huge ? ALTMMAP_FILL_HUGE : ALTMMAP_FILL_BASE,
-					 altmmap_size(obj));
+		folio = altmmap_page_missing(obj, index, fill, altmmap_size(obj));
+	/* This spares ->page_mkwrite the barrier. If it fails, that will try again. */
+	if (store && !IS_ERR(folio))
+		altmmap_step(obj, folio);
 	up_read(&obj->barrier);
 	return folio;
 }
@@ -127,7 +130,8 @@ static struct folio *fault_find(struct fault *fault)
 
 	folio = altmmap_store_lock(obj, index);
 	fault->fresh = !folio;
-	return folio ?: fault_fill(obj, index, altmmap_fault_may_be_huge(fault->vmf->vma));
+	return folio ?: fault_fill(obj, index, altmmap_fault_may_be_huge(fault->vmf->vma),
+				   fault->access.kinds & ALTMMAP_WRITES);
 }
 
 /* Only the first try drops the lock, so that a load which fails is seen to fail. */
@@ -151,8 +155,8 @@ static vm_fault_t fault_load(struct fault *fault)
  * folio it would map all, which is wrong past the end, under a rule, and in a
  * snapshot, where each base page may stop being shared.
  */
-static vm_fault_t fault_admit(struct vm_fault *vmf, const struct altmmap_access *access,
-			      struct folio *folio)
+static __always_inline vm_fault_t
+fault_admit(struct vm_fault *vmf, const struct altmmap_access *access, struct folio *folio)
 {
 	struct altmmap_object *obj = access->obj;
 	pgoff_t end = altmmap_end(obj);
@@ -209,7 +213,7 @@ static vm_fault_t fault_handle(struct fault *fault)
 	if (!(vmf->flags & FAULT_FLAG_WRITE)) {
 		altmmap_batch_map(vmf, obj, fault->fresh);
 	} else if (fault_writes(vmf, VM_SHARED) && !altmmap_tracked(obj)) {
-		atomic_long_inc(&obj->write_faults);
+		this_cpu_inc(obj->counts->write_faults);
 		altmmap_object_touch(obj, false);
 		altmmap_batch_map(vmf, obj, fault->fresh);
 	}
@@ -223,7 +227,7 @@ vm_fault_t altmmap_fault(struct vm_fault *vmf)
 	struct altmmap_object *obj = fault.access.obj;
 	vm_fault_t ret;
 
-	atomic_long_inc(&obj->faults);
+	this_cpu_inc(obj->counts->faults);
 	ret = fault_handle(&fault);
 
 	/* This access will be back, here or in ->page_mkwrite. */
@@ -247,7 +251,7 @@ vm_fault_t altmmap_huge_fault(struct vm_fault *vmf, altmmap_fault_order_t order)
 
 	if (order == ALTMMAP_FAULT_PMD && obj->flags & ALTMMAP_HUGE &&
 	    !xa_load(&obj->store, vmf->pgoff)) {
-		folio = fault_fill(obj, vmf->pgoff, true);
+		folio = fault_fill(obj, vmf->pgoff, true, false);
 		if (!IS_ERR(folio))
 			altmmap_folio_release(folio);
 	}
@@ -259,7 +263,7 @@ static int mkwrite_step(struct altmmap_object *obj, struct folio *folio, pgoff_t
 {
 	int err = 0;
 
-	folio_lock(folio);
+	altmmap_folio_lock(folio);
 	if (altmmap_folio_writable(folio))
 		return 0;
 
@@ -302,7 +306,7 @@ static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_acce
 		return ret;
 	}
 
-	atomic_long_inc(&obj->write_faults);
+	this_cpu_inc(obj->counts->write_faults);
 	altmmap_object_touch(obj, false);
 	return VM_FAULT_LOCKED;
 }

@@ -158,24 +158,28 @@ int altmmap_images_save(struct altmmap_object *obj, struct folio *folio, pgoff_t
 }
 
 /*
- * Have @image share a range with the live object again. Unless the image is
- * detached, the caller holds the barrier and has write-protected the range.
+ * Have @image share a saved page with the live object again. Unless the image is
+ * detached, the caller holds the barrier and has write-protected the page.
  */
+void altmmap_image_forget_page(struct altmmap_object *obj, struct altmmap_image *image,
+			       pgoff_t index)
+{
+	struct folio *copy = xa_erase(&image->saved, index);
+
+	if (copy == ALTMMAP_ZEROES)
+		return;
+	/* Its contents stay right, but it would be memory that no limit sees. */
+	if (folio_mapped(copy))
+		altmmap_image_unmap(image, index, 1);
+	atomic_long_dec(&image->copies);
+	copy_put(obj, copy);
+}
+
 void altmmap_image_forget(struct altmmap_object *obj, struct altmmap_image *image,
 			  pgoff_t start, pgoff_t end)
 {
-	struct folio *copy;
-
 	while (start < end && xa_find(&image->saved, &start, end - 1, XA_PRESENT)) {
-		copy = xa_erase(&image->saved, start);
-		if (copy != ALTMMAP_ZEROES) {
-			/* Its contents stay right, but it would be memory that no limit sees. */
-			if (folio_mapped(copy))
-				altmmap_image_unmap(image, start, 1);
-			atomic_long_dec(&image->copies);
-			copy_put(obj, copy);
-		}
-		start++;
+		altmmap_image_forget_page(obj, image, start++);
 		cond_resched();
 	}
 }

@@ -9,6 +9,8 @@
 
 void altmmap_image_attach(struct altmmap_object *obj, struct altmmap_image *image);
 void altmmap_image_detach(struct altmmap_object *obj, struct altmmap_image *image);
+void altmmap_image_forget_page(struct altmmap_object *obj, struct altmmap_image *image,
+			       pgoff_t index);
 void altmmap_image_forget(struct altmmap_object *obj, struct altmmap_image *image,
 			  pgoff_t start, pgoff_t end);
 void altmmap_image_free(struct altmmap_object *obj, struct altmmap_image *image);

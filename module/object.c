@@ -30,6 +30,11 @@ struct altmmap_object *altmmap_object_new(struct inode *inode, u32 flags)
 
 	if (!obj)
 		return NULL;
+	obj->counts = alloc_percpu_gfp(struct altmmap_counts, GFP_KERNEL_ACCOUNT);
+	if (!obj->counts) {
+		kfree(obj);
+		return NULL;
+	}
 
 	kref_init(&obj->ref);
 	xa_init_flags(&obj->store, XA_FLAGS_ACCOUNT);
@@ -56,6 +61,7 @@ static void object_release(struct kref *ref)
 	WARN_ON_ONCE(obj->resident);
 	xa_destroy(&obj->store);
 	altmmap_quota_put(obj->quota);
+	free_percpu(obj->counts);
 	kfree(obj);
 }
 
@@ -80,6 +86,12 @@ static void inode_stamp(struct inode *inode, struct timespec64 time)
 	inode_set_ctime_to_ts(inode, time);
 }
 
+/* Far ahead of the clock means that the clock was set back. */
+static bool time_is_current(struct timespec64 time, struct timespec64 now)
+{
+	return timespec64_compare(&now, &time) <= 0 && time.tv_sec - now.tv_sec <= 1;
+}
+
 /*
  * Stamp a change. Like file_update_time(), it takes no lock. With @advance the
  * times move on even within one clock tick, by a nanosecond; they can so be a
@@ -90,11 +102,15 @@ void altmmap_object_touch(struct altmmap_object *obj, bool advance)
 	struct inode *node_inode = READ_ONCE(obj->node_inode);
 	struct timespec64 ctime = inode_get_ctime(obj->inode);
 	struct timespec64 mtime = inode_get_mtime(obj->inode);
-	struct timespec64 now = current_time(obj->inode);
+	struct timespec64 now;
 
-	if (timespec64_compare(&now, &ctime) <= 0 && ctime.tv_sec - now.tv_sec <= 1) {
-		if (!advance && timespec64_equal(&mtime, &ctime))
-			return;
+	/* Most faults end here, and current_time() is dear for them. */
+	ktime_get_coarse_real_ts64(&now);
+	if (!advance && time_is_current(ctime, now) && timespec64_equal(&mtime, &ctime))
+		return;
+
+	now = current_time(obj->inode);
+	if (time_is_current(ctime, now)) {
 		now = ctime;
 		timespec64_add_ns(&now, 1);
 	}
@@ -141,13 +157,13 @@ static unsigned long count_mappings(struct address_space *mapping)
 
 void altmmap_object_info(struct altmmap_object *obj, struct altmmap_info *info)
 {
+	int cpu;
+
 	*info = (struct altmmap_info) {
 		.size = altmmap_size(obj),
 		.resident_pages = obj->image ? atomic_long_read(&obj->image->copies) :
 					       READ_ONCE(obj->resident),
 		.mappings = count_mappings(obj->inode->i_mapping),
-		.faults = atomic_long_read(&obj->faults),
-		.write_faults = atomic_long_read(&obj->write_faults),
 		.sigbus = atomic_long_read(&obj->sigbus),
 		.huge_pages = READ_ONCE(obj->huge_pages),
 		.huge_fallbacks = atomic_long_read(&obj->huge_fallbacks),
@@ -159,4 +175,8 @@ void altmmap_object_info(struct altmmap_object *obj, struct altmmap_info *info)
 		.trackers = READ_ONCE(obj->nr_trackers),
 		.snapshots = READ_ONCE(obj->nr_snapshots),
 	};
+	for_each_possible_cpu(cpu) {
+		info->faults += per_cpu_ptr(obj->counts, cpu)->faults;
+		info->write_faults += per_cpu_ptr(obj->counts, cpu)->write_faults;
+	}
 }

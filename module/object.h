@@ -91,6 +91,12 @@ struct altmmap_image {
 	struct address_space *mapping;	/* where a snapshot is mapped */
 };
 
+/* The counters that every fault touches. */
+struct altmmap_counts {
+	unsigned long faults;
+	unsigned long write_faults;
+};
+
 /**
  * struct altmmap_object - a size and a sparse store of pages
  * @store: folios by page index
@@ -124,8 +130,7 @@ struct altmmap_image {
  * @ref: trackers and snapshots keep the struct beyond its inode
  * @opens: files that keep its node from being destroyed; -1 while that node is
  *	being made, and once it is being destroyed
- * @faults: as in struct altmmap_info
- * @write_faults: likewise
+ * @counts: as in struct altmmap_info
  * @sigbus: likewise
  * @huge_fallbacks: likewise
  * @commits: likewise
@@ -165,8 +170,7 @@ struct altmmap_object {
 
 	struct kref ref;
 	atomic_t opens;
-	atomic_long_t faults;
-	atomic_long_t write_faults;
+	struct altmmap_counts __percpu *counts;
 	atomic_long_t sigbus;
 	atomic_long_t huge_fallbacks;
 	atomic_long_t commits;

@@ -19,9 +19,8 @@ static struct folio *page_add(struct altmmap_object *obj, pgoff_t index, unsigne
 
 	__folio_set_locked(folio);
 	folio_get(folio);
-	if (order)
-		ret = altmmap_store_add(obj, index, &folio, 1);
-	else
+	ret = altmmap_store_add(obj, index, &folio, 1);
+	if (ret == -ENOSPC && !order)
 		ret = altmmap_evict_store(obj, index, &folio, 1);
 	if (ret > 0)
 		return folio;
@@ -58,56 +57,57 @@ static struct folio *page_fill(struct altmmap_object *obj, pgoff_t index, enum a
 }
 
 /**
- * altmmap_page_get() - get the folio at an index, locked and with a reference
+ * altmmap_page_missing() - get a folio that a lookup has just missed
  * @obj: the object, with its barrier held
  * @index: the page
  * @fill: what to do about a hole
  * @size: the size that the object has, or is about to have
  *
- * Return: the folio; NULL for a hole left alone; -ENODATA if the page has to
- * be loaded first; -ENOSPC or -ENOMEM.
+ * Return: the folio, locked and with a reference; NULL for a hole left alone;
+ * -ENODATA if the page has to be loaded first; -ENOSPC or -ENOMEM.
  */
-struct folio *altmmap_page_get(struct altmmap_object *obj, pgoff_t index, enum altmmap_fill fill,
-			       loff_t size)
+struct folio *altmmap_page_missing(struct altmmap_object *obj, pgoff_t index,
+				   enum altmmap_fill fill, loff_t size)
 {
 	struct folio *folio;
 
 	do {
-		folio = altmmap_store_lock(obj, index);
-		if (folio)
-			return folio;
 		if (altmmap_in_file(obj, index))
 			return ERR_PTR(-ENODATA);
 		if (fill == ALTMMAP_FILL_NONE)
 			return NULL;
 		folio = page_fill(obj, index, fill, size);
-	} while (folio == ERR_PTR(-EEXIST));
+		if (folio == ERR_PTR(-EEXIST))
+			folio = altmmap_store_lock(obj, index);
+	} while (!folio);
 	return folio;
 }
 
 /*
- * The same under the exclusive barrier, where it also loads. A caller that
+ * altmmap_page_get() under the exclusive barrier, where it also loads. A caller that
  * fills holes ends with altmmap_page_settle().
  */
 struct folio *altmmap_page_get_exclusive(struct altmmap_object *obj, pgoff_t index,
 					 enum altmmap_fill fill, loff_t size)
 {
-	bool fresh = !obj->cache && !xa_load(&obj->store, index);
 	struct folio *folio;
 	int err;
 
 	lockdep_assert_held_write(&obj->barrier);
 	if (fatal_signal_pending(current))
 		return ERR_PTR(-EINTR);
+	cond_resched();
+	folio = altmmap_store_lock(obj, index);
+	if (folio)
+		return folio;
 
 	while ((folio = altmmap_page_get(obj, index, fill, size)) == ERR_PTR(-ENODATA)) {
 		err = altmmap_load_exclusive(obj, index);
 		if (err)
 			return ERR_PTR(err);
 	}
-	if (fresh && !IS_ERR_OR_NULL(folio))
+	if (!obj->cache && !IS_ERR_OR_NULL(folio))
 		xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_FRESH);
-	cond_resched();
 	return folio;
 }
 
@@ -116,7 +116,9 @@ int altmmap_page_hold(struct altmmap_object *obj, struct folio *folio)
 {
 	int err = 0;
 
-	if (obj->cache && xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN))
+	if (!obj->cache)
+		return 0;
+	if (xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN))
 		err = altmmap_ranges_add(&obj->cache->held, folio->index, folio_next_index(folio));
 	if (!err)
 		altmmap_store_dirty(obj, folio);

@@ -2,7 +2,7 @@
 #ifndef ALTMMAP_PAGE_H
 #define ALTMMAP_PAGE_H
 
-#include "object.h"
+#include "store.h"
 
 /* What altmmap_page_get() does about a hole. */
 enum altmmap_fill {
@@ -11,12 +11,19 @@ enum altmmap_fill {
 	ALTMMAP_FILL_HUGE,	/* if the object is huge and the folio ends within the size */
 };
 
-struct folio *altmmap_page_get(struct altmmap_object *obj, pgoff_t index, enum altmmap_fill fill,
-			       loff_t size);
+struct folio *altmmap_page_missing(struct altmmap_object *obj, pgoff_t index,
+				   enum altmmap_fill fill, loff_t size);
 struct folio *altmmap_page_get_exclusive(struct altmmap_object *obj, pgoff_t index,
 					 enum altmmap_fill fill, loff_t size);
 int altmmap_page_hold(struct altmmap_object *obj, struct folio *folio);
 void altmmap_page_settle(struct altmmap_object *obj, bool keep);
 void altmmap_page_ahead(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+
+/* The folio at @index. Arguments and results are those of altmmap_page_missing(). */
+static inline struct folio *altmmap_page_get(struct altmmap_object *obj, pgoff_t index,
+					     enum altmmap_fill fill, loff_t size)
+{
+	return altmmap_store_lock(obj, index) ?: altmmap_page_missing(obj, index, fill, size);
+}
 
 #endif

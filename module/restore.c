@@ -40,8 +40,10 @@ static int restore_visit(struct altmmap_object *obj, struct altmmap_image *image
 /* Saving cannot be taken back, so a backed object first sees that the pages fit. */
 static int restore_prepare(struct altmmap_object *obj, struct altmmap_image *image)
 {
-	return (obj->cache ? restore_visit(obj, image, false) : 0) ?:
-	       restore_visit(obj, image, true) ?: altmmap_resize_prepare(obj, image->size);
+	bool others = !list_is_singular(&obj->images);
+
+	return (obj->cache && others ? restore_visit(obj, image, false) : 0) ?:
+	       restore_visit(obj, image, others) ?: altmmap_resize_prepare(obj, image->size);
 }
 
 /* Returns whether the image can go back to sharing the page. */
@@ -90,7 +92,7 @@ int altmmap_restore(struct altmmap_object *obj, struct altmmap_image *image)
 		altmmap_resize_apply(obj, image->size);
 	xa_for_each(&image->saved, index, copy) {
 		if (index >= end || restore_page(obj, index, copy))
-			altmmap_image_forget(obj, image, index, index + 1);
+			altmmap_image_forget_page(obj, image, index);
 		changed = true;
 		cond_resched();
 	}

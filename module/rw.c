@@ -15,7 +15,7 @@
 /* The folio at @index, with a reference but no lock, or NULL for a hole. */
 static struct folio *read_find(struct altmmap_object *obj, pgoff_t index)
 {
-	struct folio *folio = altmmap_store_find(obj, index, index + 1, XA_PRESENT);
+	struct folio *folio = altmmap_store_get(obj, index);
 	int err = 0;
 
 	while (!folio && obj->cache && !err) {
@@ -64,7 +64,8 @@ static ssize_t read_some(struct altmmap_object *obj, loff_t pos, size_t length, 
 	if (mapping_writably_mapped(obj->inode->i_mapping))
 		flush_dcache_folio(folio);
 	length = min(length, folio_size(folio) - offset_in_folio(folio, pos));
-	copied = copy_to_iter(altmmap_folio_byte(folio, pos), length, to);
+	/* As copy_page_to_iter() does, skip the search for the heap object's bounds. */
+	copied = _copy_to_iter(altmmap_folio_byte(folio, pos), length, to);
 	folio_put(folio);
 	return copied ?: -EFAULT;
 }

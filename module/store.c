@@ -13,7 +13,7 @@
 #include "store.h"
 
 /* Pin what an RCU lookup found. False if it has left the store meanwhile. */
-static bool store_hold(struct xa_state *xas, struct folio *folio)
+static __always_inline bool store_hold(struct xa_state *xas, struct folio *folio)
 {
 	if (xas_retry(xas, folio) || !folio_try_get(folio))
 		return false;
@@ -21,6 +21,48 @@ static bool store_hold(struct xa_state *xas, struct folio *folio)
 		return true;
 	folio_put(folio);
 	return false;
+}
+
+static __always_inline struct folio *store_get(struct altmmap_object *obj, pgoff_t index)
+{
+	XA_STATE(xas, &obj->store, index);
+	struct folio *folio;
+
+	rcu_read_lock();
+	do {
+		xas_reset(&xas);
+		folio = xas_load(&xas);
+	} while (folio && !store_hold(&xas, folio));
+	rcu_read_unlock();
+	return folio;
+}
+
+/* Lock a folio that a lookup found. False, having put it, if it has left the store. */
+static __always_inline bool store_lock(struct altmmap_object *obj, struct folio *folio)
+{
+	altmmap_folio_lock(folio);
+	/* Folios that only snapshots still use are stored without a mapping. */
+	if (likely(folio->mapping) || xa_load(&obj->store, folio->index) == folio)
+		return true;
+	altmmap_folio_release(folio);
+	return false;
+}
+
+/* The folio at @index, with a reference, or NULL. */
+struct folio *altmmap_store_get(struct altmmap_object *obj, pgoff_t index)
+{
+	return store_get(obj, index);
+}
+
+/* The same, locked. */
+struct folio *altmmap_store_lock(struct altmmap_object *obj, pgoff_t index)
+{
+	struct folio *folio;
+
+	do
+		folio = store_get(obj, index);
+	while (folio && !store_lock(obj, folio));
+	return folio;
 }
 
 /* The first folio in a range that passes @filter, with a reference, or NULL. */
@@ -52,19 +94,41 @@ struct folio *altmmap_store_next(struct altmmap_object *obj, pgoff_t *index, pgo
 	struct folio *folio;
 
 	/* On behalf of every walk over the store. */
-	if (end - *index > 1)
-		cond_resched();
+	cond_resched();
+	do
+		folio = altmmap_store_find(obj, *index, end, filter);
+	while (folio && !store_lock(obj, folio));
 
-	while ((folio = altmmap_store_find(obj, *index, end, filter))) {
-		folio_lock(folio);
-		/* Folios that only snapshots still use are stored without a mapping. */
-		if (likely(folio->mapping) || xa_load(&obj->store, folio->index) == folio) {
-			*index = folio_next_index(folio);
-			break;
-		}
-		altmmap_folio_release(folio);
-	}
+	if (folio)
+		*index = folio_next_index(folio);
 	return folio;
+}
+
+/*
+ * Gather the next open folios with a reference each, unmark them and move *@index
+ * past them. Open folios are not evicted, and the caller has the barrier.
+ */
+unsigned int altmmap_store_take_open(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
+				     struct folio **folios, unsigned int max)
+{
+	XA_STATE(xas, &obj->store, *index);
+	struct folio *folio;
+	unsigned int nr = 0;
+
+	if (*index >= end)
+		return 0;
+
+	xas_lock(&xas);
+	xas_for_each_marked(&xas, folio, end - 1, ALTMMAP_MARK_OPEN) {
+		xas_clear_mark(&xas, ALTMMAP_MARK_OPEN);
+		folio_get(folio);
+		*index = folio_next_index(folio);
+		folios[nr++] = folio;
+		if (nr == max)
+			break;
+	}
+	xas_unlock(&xas);
+	return nr;
 }
 
 /*
@@ -173,7 +237,7 @@ int altmmap_store_add(struct altmmap_object *obj, pgoff_t index, struct folio **
 				break;
 		}
 		xas_unlock(&xas);
-	} while (xas_nomem(&xas, GFP_KERNEL));
+	} while ((done < nr || xas.xa_alloc) && xas_nomem(&xas, GFP_KERNEL));
 
 	return done ?: xas_error(&xas);
 }
@@ -245,8 +309,6 @@ void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff
 /* Keep a locked folio of a backed object resident until it is committed. */
 void altmmap_store_dirty(struct altmmap_object *obj, struct folio *folio)
 {
-	if (!obj->cache)
-		return;
 	xa_lock(&obj->store);
 	__xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN);
 	__xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_DIRTY);

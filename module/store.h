@@ -21,6 +21,8 @@
 /* Other objects: allocated by an operation that may yet fail and take it back. */
 #define ALTMMAP_MARK_FRESH	XA_MARK_2
 
+struct folio *altmmap_store_get(struct altmmap_object *obj, pgoff_t index);
+struct folio *altmmap_store_lock(struct altmmap_object *obj, pgoff_t index);
 struct folio *altmmap_store_find(struct altmmap_object *obj, pgoff_t start, pgoff_t end,
 				 xa_mark_t filter);
 struct folio *altmmap_store_next(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
@@ -37,13 +39,16 @@ bool altmmap_store_remove_unused(struct altmmap_object *obj, struct folio *folio
 void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_store_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_store_dirty(struct altmmap_object *obj, struct folio *folio);
+unsigned int altmmap_store_take_open(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
+				     struct folio **folios, unsigned int max);
 
 bool altmmap_folio_pinned(struct folio *folio);
 
-/* The folio at @index, locked and with a reference, or NULL. */
-static inline struct folio *altmmap_store_lock(struct altmmap_object *obj, pgoff_t index)
+/* For the hot paths: folio_lock() offers to reschedule even when the lock is free. */
+static inline void altmmap_folio_lock(struct folio *folio)
 {
-	return altmmap_store_next(obj, &index, index + 1, XA_PRESENT);
+	if (!folio_trylock(folio))
+		folio_lock(folio);
 }
 
 static inline void altmmap_folio_release(struct folio *folio)
