@@ -84,7 +84,9 @@ static void unmap(struct run *run)
 
 static void transfer(struct run *run, bool writing)
 {
-	static char buffer[CHUNK] __attribute__((aligned(CHUNK)));
+	static char space[2 * CHUNK] __attribute__((aligned(CHUNK)));
+	/* Aligned like a huge page's chunks, it would fight them for the emulator's TLB slots. */
+	char *buffer = space + CHUNK / 2;
 
 	memset(buffer, 1, CHUNK);
 	timer_start(run);
@@ -199,13 +201,13 @@ const struct bench_case pattern_cases[] = {
 	{ "random-write", "Write in random order through a new mapping",
 	  256, store_fill, random_write, EACH_MODE(0.9) },
 	{ "populate", "MAP_POPULATE of resident pages",
-	  256, store_fill, populate, EACH_MODE(0.9) },
+	  256, store_fill, populate, EACH_MODE(0.9), .brief = true },
 	{ "populate-empty", "MAP_POPULATE of an empty object",
 	  256, NULL, populate_empty, EACH_MODE(0.9) },
 	{ "private", "MAP_PRIVATE copy-on-write",
 	  256, store_fill, private_write, EACH_MODE(0.9) },
 	{ "munmap", "munmap of a written mapping",
-	  256, store_fill, unmap, EACH_MODE(0.9) },
+	  256, store_fill, unmap, EACH_MODE(0.9), .brief = true },
 	{ "read-call", "pread, 64 KiB at a time",
 	  256, store_fill, read_calls, EACH_MODE(0.9) },
 	{ "write-call", "pwrite to an empty object, 64 KiB at a time",
