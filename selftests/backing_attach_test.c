@@ -5,6 +5,7 @@
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/swap.h>
 
 #include "kselftest_harness.h"
@@ -228,6 +229,35 @@ TEST_F(attach, sysfs_names_the_file)
 			    self->b.node));
 	ASSERT_NE(NULL, realpath(self->b.file_path, path));
 	EXPECT_STREQ(strcat(path, "\n"), text);
+}
+
+static int shrink_as_a_stranger(struct backed *b)
+{
+	int control = open(ALTMMAP_CONTROL_PATH, O_RDWR);
+	struct altmmap_attach attach = { .file_fd = b->file, .journal_fd = b->journal };
+	struct altmmap_destroy destroy = {};
+	int fd;
+
+	if (become_user(60001, 60001))
+		return 1;
+	destroy.node = ioctl(control, ALTMMAP_IOC_ATTACH, &attach);
+	fd = node_open(destroy.node, O_RDWR);
+	if (ioc_resize(fd, 1) || close(fd) || ioctl(control, ALTMMAP_IOC_DESTROY, &destroy)) {
+		destroy.flags = ALTMMAP_DESTROY_FORCE;
+		ioctl(control, ALTMMAP_IOC_DESTROY, &destroy);
+		return 1;
+	}
+	return 0;
+}
+
+TEST_F(attach, descriptors_are_all_the_permission_needed)
+{
+	struct backed *b = &self->b;
+
+	ASSERT_OK(fchmod(b->file, 0) ?: fchmod(b->journal, 0));
+	EXPECT_EQ(0, IN_CHILD(shrink_as_a_stranger(b)));
+	EXPECT_EQ(1, size_of(b->file));
+	EXPECT_EQ(0, size_of(b->journal));
 }
 
 TEST_HARNESS_MAIN

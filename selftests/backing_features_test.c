@@ -130,6 +130,7 @@ TEST_F(backed, destroy_copies_what_snapshots_share)
 	snapshot = ioc_flags(b->fd, ALTMMAP_IOC_SNAPSHOT, 0);
 	ASSERT_OK(max_memory_leave(PAGES / 2 * PAGE));
 	ASSERT_ERRNO(ENOSPC, backed_detach(b, 0));
+	EXPECT_EQ(0, ioc_info(snapshot).resident_pages);
 	ASSERT_OK(max_memory_restore());
 	ASSERT_OK(backed_map(b));
 	EXPECT_TRUE(loads_as_created(b->map, 0, PAGES));
@@ -137,6 +138,25 @@ TEST_F(backed, destroy_copies_what_snapshots_share)
 	ASSERT_OK(backed_detach(b, 0));
 	ASSERT_OK(write_bytes(b->file, 0, b->size, 'x'));
 	EXPECT_TRUE(reads_as_created(snapshot, 0, PAGES));
+}
+
+/* The snapshot would need a slot for each page that the file brings back. */
+TEST_F(backed, vast_dropped_truncation_waits_for_the_snapshot)
+{
+	struct backed *b = &self->b;
+	int snapshot;
+
+	ASSERT_OK(ftruncate(b->file, TiB));
+	ASSERT_OK(backed_start(b, ALTMMAP_TRANSACTIONAL, 0));
+	ASSERT_OK(ioc_resize(b->fd, 0) ?: ioc_resize(b->fd, TiB));
+	snapshot = ioc_flags(b->fd, ALTMMAP_IOC_SNAPSHOT, 0);
+	backed_unmap(b);
+	EXPECT_ERRNO(ENOSPC, node_open(b->node, O_RDWR));
+	EXPECT_EQ(0, byte_at(snapshot, 0));
+
+	ASSERT_OK(close(snapshot));
+	ASSERT_OK(backed_map(b));
+	EXPECT_TRUE(loads_as_created(b->map, 0, PAGES));
 }
 
 static int fail_page(int fd, unsigned int on, int page, int error)

@@ -5,6 +5,7 @@
 
 #include "kselftest_harness.h"
 #include "lib/backed.h"
+#include "lib/cgroup.h"
 
 #define PAGES	256
 #define BOUND	32
@@ -108,7 +109,7 @@ TEST_F(memory, eviction_keeps_private_copies_and_holes)
 	EXPECT_EQ(0, b->map[PAGE]);
 }
 
-TEST_F(memory, only_map_locked_keeps_clean_pages)
+TEST_F(memory, locking_keeps_clean_pages)
 {
 	struct backed *b = &self->b;
 	unsigned char mapped[4];
@@ -122,7 +123,7 @@ TEST_F(memory, only_map_locked_keeps_clean_pages)
 	ASSERT_OK(mincore(locked, 4 * PAGE, mapped));
 	EXPECT_TRUE(all_bytes(mapped, 1, 4));
 	ASSERT_OK(mincore(mlocked, 4 * PAGE, mapped));
-	EXPECT_TRUE(all_bytes(mapped, 0, 4));
+	EXPECT_TRUE(all_bytes(mapped, kernel_at_least(6, 15), 4));
 }
 
 static bool rewrites_its_share(struct backed *b, int first, int step)
@@ -188,6 +189,7 @@ FIXTURE_TEARDOWN_PARENT(pressure)
 	EXPECT_OK(max_memory_restore());
 	EXPECT_OK(backed_remove(&self->b));
 	EXPECT_OK(rmdir(self->cgroup));
+	EXPECT_OK(memcg_destroy());
 }
 
 static void expect_survived(struct __test_metadata *_metadata, struct backed *b)
@@ -210,6 +212,36 @@ TEST_F_TIMEOUT(pressure, cgroup, 120)
 	EXPECT_LE(ioc_info(self->b.fd).resident_pages, limit / PAGE + 1);
 	EXPECT_EQ(0, read_field("oom_kill", "%s/memory.events", self->cgroup));
 	expect_survived(_metadata, &self->b);
+}
+
+TEST_F_TIMEOUT(pressure, cgroup_leaves_other_cgroups_pages, 120)
+{
+	struct backed *b = &self->b;
+	unsigned char mapped[PAGES];
+	off_t at = 0;
+
+	ASSERT_OK(memcg_create() ?: memcg_enter());
+	ASSERT_TRUE(loads_as_created(b->map, 1, PAGES - 1));
+	ASSERT_OK(write_number(1024 * PAGE, "%s/memory.max", self->cgroup));
+	EXPECT_EQ(0, IN_CHILD(write_text("0", "%s/cgroup.procs", self->cgroup) ||
+			      !read_hole(b, &at, 2048 * PAGE)));
+	EXPECT_GT(ioc_info(b->fd).evictions, 0);
+	ASSERT_OK(mincore(b->map, b->size, mapped));
+	EXPECT_TRUE(all_bytes(mapped, 1, PAGES));
+}
+
+/* What a commit puts into files on tmpfs stays in memory. */
+TEST_F(pressure, commits_charge_whoever_attached)
+{
+	int file = memfd_create("file", 0), journal = memfd_create("journal", 0), node, fd;
+
+	ASSERT_OK(ftruncate(file, PAGES * PAGE));
+	ASSERT_OK(memcg_create() ?: memcg_enter());
+	node = attach_fds(file, journal, 0, 0);
+	fd = node_open(node, O_RDWR);
+	EXPECT_OK(write_bytes(fd, 0, PAGES * PAGE, 'w') ?: fsync(fd));
+	EXPECT_GE(memcg_get("memory.stat", "shmem "), PAGES * PAGE);
+	EXPECT_OK(close(fd) ?: node_destroy(node));
 }
 
 TEST_F_TIMEOUT(pressure, global, 600)

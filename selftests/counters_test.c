@@ -50,6 +50,19 @@ TEST_F(info, mappings)
 	EXPECT_EQ(0, ioc_info(fd).mappings);
 }
 
+/* The kernel may merge the two, and then closes only one. */
+TEST_F(info, mappings_side_by_side)
+{
+	char *p = map_shared(&self->obj);
+	int fd = self->obj.fd;
+
+	ASSERT_OK(munmap(p + huge_size(), huge_size()));
+	ASSERT_OK(mmap(p + huge_size(), huge_size(), PROT_RW, MAP_SHARED | MAP_FIXED, fd,
+		       huge_size()));
+	ASSERT_OK(munmap(p, OBJECT_SIZE));
+	EXPECT_EQ(0, ioc_info(fd).mappings);
+}
+
 TEST_F(info, faults)
 {
 	char *p = map_range(self->obj.fd, 0, 2 * OBJECT_SIZE, PROT_RW, MAP_SHARED);

@@ -2,6 +2,8 @@
 /* Power cuts on a directory: which files they reach, and what happens to names. */
 
 #include <fcntl.h>
+#include <sched.h>
+#include <sys/mount.h>
 #include <sys/stat.h>
 #include <kselftest_harness.h>
 
@@ -218,9 +220,55 @@ TEST_F(directory, user_arms_only_own_files)
 	EXPECT_EQ(1, byte_at(own, 0));
 	EXPECT_EQ(2, byte_at(foreign, 0));
 
-	/* Nor may the directory's owner cut what root has armed. */
+	/* Nor one that has changed hands since. */
+	ASSERT_OK(put_byte(own, 0, 3) ?: fchown(own, 0, 0));
+	ASSERT_EQ(0, IN_CHILD(become_user(USER, USER) ?: ERRNO_OF(CUT(dir))));
+	EXPECT_EQ(3, byte_at(own, 0));
+
+	/* Nor may the directory's owner work what root has armed. */
 	ASSERT_OK(power_disarm(dir) ?: power_arm(dir));
 	EXPECT_EQ(EPERM, IN_CHILD(become_user(USER, USER) ?: ERRNO_OF(CUT(dir))));
+	EXPECT_EQ(EPERM, IN_CHILD(become_user(USER, USER) ?: ERRNO_OF(power_arm(dir))));
+	EXPECT_EQ(EPERM, IN_CHILD(become_user(USER, USER) ?: ERRNO_OF(power_disarm(dir))));
+}
+
+TEST_F(directory, arms_a_file_by_any_of_its_names)
+{
+	int root = DIRECTORY("."), dir, file;
+
+	ASSERT_OK(mkdirat(root, "dir", 0777));
+	dir = DIRECTORY("dir");
+	file = NEW_FILE("dir/file");
+	ASSERT_OK(linkat(dir, "file", root, "link", 0));
+	ASSERT_OK(power_arm(dir));
+	EXPECT_EQ(ALTMMAP_POWER_ARMED, power_state(file).state);
+}
+
+TEST_F(directory, no_cut_through_a_read_only_mount)
+{
+	int root = DIRECTORY(".");
+
+	ASSERT_OK(power_arm(root));
+	self->map[0] = 1;
+	ASSERT_OK(unshare(CLONE_NEWNS));
+	ASSERT_OK(mount(NULL, self->obj.dir, NULL, MS_REMOUNT | MS_BIND | MS_RDONLY, NULL));
+	EXPECT_ERRNO(EROFS, CUT(DIRECTORY(".")));
+	EXPECT_EQ(1, self->map[0]);
+}
+
+TEST_F(directory, limit_on_armed_directories)
+{
+	int root = DIRECTORY("."), dir;
+	char name[16];
+
+	for (int i = 0; i <= ALTMMAP_MAX_ARMED_DIRS; i++) {
+		sprintf(name, "%d", i);
+		ASSERT_OK(mkdirat(root, name, 0777));
+		dir = DIRECTORY(name);
+		ASSERT_ERRNO(i < ALTMMAP_MAX_ARMED_DIRS ? 0 : ENOSPC, power_arm(dir));
+	}
+	ASSERT_OK(unlinkat(root, "0", AT_REMOVEDIR));
+	EXPECT_OK(power_arm(dir));
 }
 
 TEST_HARNESS_MAIN

@@ -107,6 +107,26 @@ TEST_F(snapshot, is_published_as_a_node)
 	EXPECT_EQ(0, ioc_info(self->fd).snapshots);
 }
 
+static uint64_t frame_of(int pagemap, const unsigned char *p)
+{
+	uint64_t entry = 0;
+
+	if (pread(pagemap, &entry, sizeof(entry), (off_t)((uintptr_t)p / PAGE) * sizeof(entry)) < 0)
+		die("reading pagemap");
+	return entry & ((1ULL << 55) - 1);
+}
+
+TEST_F(snapshot, holes_share_one_page)
+{
+	unsigned char *view = view_of(snapshot_take(self->fd), PROT_READ, MAP_SHARED);
+	int pagemap = open("/proc/self/pagemap", O_RDONLY);
+
+	ASSERT_TRUE(all_bytes(view, 0, 8 * PAGE));
+	ASSERT_NE(0, frame_of(pagemap, view));
+	for (int i = 1; i < 8; i++)
+		EXPECT_EQ(frame_of(pagemap, view), frame_of(pagemap, view + i * PAGE));
+}
+
 TEST_F(snapshot, of_a_snapshot_is_itself)
 {
 	int first, second;
