@@ -125,6 +125,8 @@ int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t e
 	int err = 0;
 
 	lockdep_assert_held_write(&obj->barrier);
+	WRITE_ONCE(obj->protecting, xa_marked(&obj->store, ALTMMAP_MARK_OPEN));
+	smp_wmb(); /* Pairs with tracker_has_news(), as does the release below. */
 	while (!err && (nr = altmmap_store_take_open(obj, &index, end, folios, PROTECT_BATCH))) {
 		for (i = 0; i < nr; i++) {
 			pages += folio_nr_pages(folios[i]);
@@ -134,6 +136,8 @@ int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t e
 			err = -EINTR;
 		cond_resched();
 	}
+	/* After the reports. */
+	smp_store_release(&obj->protecting, false);
 
 	if (!err && start < altmmap_end(obj) && altmmap_end(obj) <= end)
 		altmmap_tail_zero(obj);

@@ -8,6 +8,7 @@
  */
 
 #include <linux/cred.h>
+#include <linux/memcontrol.h>
 #include <linux/sched/mm.h>
 
 #include "barrier.h"
@@ -199,11 +200,21 @@ static int commit_revert(struct altmmap_object *obj)
 	return err;
 }
 
+/* A cgroup that has been removed keeps its limit, and has no way left to get below it. */
+static struct mem_cgroup *commit_memcg(struct altmmap_backing *backing)
+{
+	struct mem_cgroup *memcg = backing->memcg;
+
+	while (memcg && !mem_cgroup_online(memcg))
+		memcg = parent_mem_cgroup(memcg);
+	return memcg;
+}
+
 static void commit_work(struct work_struct *work)
 {
 	struct altmmap_backing *backing = container_of(work, struct altmmap_backing, work);
 	const struct cred *old = override_creds(backing->cache.file->f_cred);
-	struct mem_cgroup *old_memcg = set_active_memcg(backing->memcg);
+	struct mem_cgroup *old_memcg = set_active_memcg(commit_memcg(backing));
 	struct altmmap_object *obj = backing->cache.object;
 	long request = atomic_long_read_acquire(&backing->requested);
 	int err = backing->unapplied ? commit_recover(backing) : 0;

@@ -7,6 +7,7 @@
  */
 
 #include <linux/memcontrol.h>
+#include <linux/sched/mm.h>
 #include <linux/slab.h>
 
 #include "evict.h"
@@ -50,7 +51,7 @@ static bool sweep_wants(const struct sweep *sweep, struct folio *folio)
 	rcu_read_lock();
 	memcg = sweep->memcg ? folio_memcg(folio) : NULL;
 	rcu_read_unlock();
-	return (!memcg || memcg == sweep->memcg) && !folio_test_mlocked(folio);
+	return memcg == sweep->memcg && !folio_test_mlocked(folio);
 }
 
 /* Lock the next run of adjacent clean folios after the clock's hand. */
@@ -210,12 +211,7 @@ int altmmap_evict_store(struct altmmap_object *obj, pgoff_t index, struct folio 
 	return ret;
 }
 
-/*
- * Reclaim in a cgroup calls only the shrinkers that have had an item on one of
- * its list_lrus, and goes on calling them until they report SHRINK_EMPTY. Pass
- * an item through, so that the caller's cgroup reclaims what it is to load.
- */
-void altmmap_evict_enlist(void)
+static void evict_pass_token(void)
 {
 	struct list_head *token = kmem_cache_alloc_lru(evict_tokens, &evict_lru, GFP_KERNEL);
 
@@ -227,6 +223,30 @@ void altmmap_evict_enlist(void)
 	kmem_cache_free(evict_tokens, token);
 }
 
+/* Reclaim always calls the shrinker for the root, which may evict anything. */
+static struct mem_cgroup *below_root(struct mem_cgroup *memcg)
+{
+	return memcg && parent_mem_cgroup(memcg) ? memcg : NULL;
+}
+
+/*
+ * Reclaim in a cgroup calls only the shrinkers that have had an item on one of
+ * its list_lrus, and goes on calling them until they report SHRINK_EMPTY. Pass
+ * an item through, so that the caller's cgroup reclaims what it is to load. So
+ * must each ancestor, which inherits the pages if the cgroup is removed.
+ */
+void altmmap_evict_enlist(void)
+{
+	struct mem_cgroup *own = get_mem_cgroup_from_mm(current->mm), *memcg, *old;
+
+	for (memcg = own; below_root(memcg); memcg = parent_mem_cgroup(memcg)) {
+		old = set_active_memcg(memcg);
+		evict_pass_token();
+		set_active_memcg(old);
+	}
+	mem_cgroup_put(own);
+}
+
 static unsigned long evict_count(struct shrinker *shrinker, struct shrink_control *sc)
 {
 	return list_empty(&evict_caches) ? 0 : evictable(NULL);
@@ -234,7 +254,7 @@ static unsigned long evict_count(struct shrinker *shrinker, struct shrink_contro
 
 static unsigned long evict_scan(struct shrinker *shrinker, struct shrink_control *sc)
 {
-	struct sweep sweep = { sc->nr_to_scan, sc->nr_to_scan, sc->memcg };
+	struct sweep sweep = { sc->nr_to_scan, sc->nr_to_scan, below_root(sc->memcg) };
 	unsigned long freed = evict(NULL, sweep);
 
 	mm_account_reclaimed_pages(freed);

@@ -54,7 +54,10 @@ static const struct inode_operations altmmap_inode_ops = {
 	.getattr	= altmmap_getattr,
 };
 
-/* The page cache stays empty. Faults only need to mark a folio dirty. */
+/*
+ * The page cache stays empty. MADV_COLLAPSE tries to read ahead into it, and
+ * gives up for lack of ->read_folio only because our bdi has no read-ahead.
+ */
 static const struct address_space_operations altmmap_aops = {
 	.dirty_folio	= noop_dirty_folio,
 };

@@ -9,6 +9,7 @@
 #include "compat.h"
 
 #include <linux/crc32.h>
+#include <linux/cred.h>
 #include <linux/falloc.h>
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
@@ -92,7 +93,9 @@ static int truncate_to(struct file *file, loff_t size)
 
 	file_start_write(file);
 	inode_lock(inode);
-	err = notify_change(file_mnt_idmap(file), file->f_path.dentry, &attr, NULL);
+	err = IS_APPEND(inode) ? -EPERM : file_remove_privs(file);
+	if (!err)
+		err = notify_change(file_mnt_idmap(file), file->f_path.dentry, &attr, NULL);
 	inode_unlock(inode);
 	file_end_write(file);
 	return err;
@@ -146,7 +149,11 @@ int altmmap_journal_idle(struct altmmap_journal *journal)
 /* An empty journal can never be replayed over what others write to the file later. */
 int altmmap_journal_empty(struct altmmap_journal *journal)
 {
-	return truncate_to(journal->log, 0) ?: vfs_fsync(journal->log, 0);
+	const struct cred *old = override_creds(journal->log->f_cred);
+	int err = truncate_to(journal->log, 0) ?: vfs_fsync(journal->log, 0);
+
+	revert_creds(old);
+	return err;
 }
 
 void altmmap_journal_begin(struct altmmap_journal *journal, loff_t size)

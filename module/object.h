@@ -118,6 +118,7 @@ struct altmmap_counts {
  * @nr_trackers: (B)
  * @nr_snapshots: (B)
  * @stored: (B) a mapping may have written since the times were last stamped
+ * @protecting: (B) folios have lost their open mark, but no tracker has them yet
  * @was_shared: there has been a mapping that could store past the end
  * @origin: of a snapshot, with a reference
  * @image: of a snapshot; one of @origin's images
@@ -156,6 +157,7 @@ struct altmmap_object {
 	unsigned int nr_trackers;
 	unsigned int nr_snapshots;
 	bool stored;
+	bool protecting;
 	bool was_shared;
 
 	struct altmmap_object *origin;

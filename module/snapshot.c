@@ -9,8 +9,8 @@
 #include "snapshot.h"
 #include "store.h"
 
-/* Far from overflowing a folio's counts, and only one page for each 4 GiB mapped. */
-#define ZEROES_MAX_REFS (1 << 20)
+/* So few that no number of forks, each copying them all, overflows the folio's counts. */
+#define ZEROES_MAX_REFS 256
 
 static int snapshot_cut(struct altmmap_object *origin, struct altmmap_image *image)
 {

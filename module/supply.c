@@ -8,6 +8,8 @@
 #include "supply.h"
 #include "synced.h"
 
+#define WALK_MAX_STEPS (1 << 20)
+
 /* The supply of @dentry or the nearest one above it: a rename can nest them. */
 struct altmmap_supply *altmmap_supply_above(struct altmmap_volume *volume, struct dentry *dentry)
 {
@@ -104,17 +106,29 @@ int altmmap_supply_new_object(struct altmmap_object *obj)
 	return err;
 }
 
-/* By any of its names. The lock spares us a reference, whose put could evict the file. */
-static bool object_is_beneath(struct altmmap_object *obj, struct dentry *dir)
+/*
+ * Returns 1 if any name of @obj is beneath @dir. The lock spares us a reference,
+ * whose put could evict the file, but allows only so many steps.
+ */
+static int object_is_beneath(struct altmmap_object *obj, struct dentry *dir)
 {
-	struct dentry *alias;
-	bool beneath = false;
+	unsigned int steps = WALK_MAX_STEPS;
+	struct dentry *alias, *dentry = NULL;
+
+	if (IS_ROOT(dir))
+		return 1;
 
 	spin_lock(&obj->inode->i_lock);
-	for_each_alias(alias, obj->inode)
-		beneath = beneath || is_subdir(alias, dir);
+	rcu_read_lock();
+	for_each_alias(alias, obj->inode) {
+		for (dentry = alias; steps && dentry != dir && !IS_ROOT(dentry); steps--)
+			dentry = READ_ONCE(dentry->d_parent);
+		if (!steps || dentry == dir)
+			break;
+	}
+	rcu_read_unlock();
 	spin_unlock(&obj->inode->i_lock);
-	return beneath;
+	return steps ? dentry == dir : -ELOOP;
 }
 
 int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir)
@@ -143,7 +157,8 @@ int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir)
 	list_add(&supply->link, &volume->supplies);
 
 	list_for_each_entry(obj, &volume->objects, link) {
-		if (altmmap_supply_takes(supply, obj) && object_is_beneath(obj, dir))
+		err = altmmap_supply_takes(supply, obj) ? object_is_beneath(obj, dir) : 0;
+		if (err > 0)
 			err = supply_join(supply, obj);
 		if (!err && fatal_signal_pending(current))
 			err = -EINTR;

@@ -103,7 +103,18 @@ static long tracker_ioctl(struct file *file, unsigned int cmd, unsigned long add
 	return 0;
 }
 
-/* Lockless: whoever moves a change from the store's marks to the watch wakes us after. */
+/* Lockless, so it looks for a change in the order in which one moves to the watch. */
+static bool tracker_has_news(struct tracker *tracker)
+{
+	struct altmmap_object *obj = tracker->obj;
+
+	if (xa_marked(&obj->store, ALTMMAP_MARK_OPEN))
+		return true;
+	smp_rmb(); /* Pairs with altmmap_barrier_protect(), as does the acquire. */
+	return smp_load_acquire(&obj->protecting) || READ_ONCE(tracker->watch.changed.nr) ||
+	       READ_ONCE(tracker->watch.spill_end) || READ_ONCE(tracker->size) != altmmap_size(obj);
+}
+
 static __poll_t tracker_poll(struct file *file, poll_table *wait)
 {
 	struct tracker *tracker = file->private_data;
@@ -113,8 +124,7 @@ static __poll_t tracker_poll(struct file *file, poll_table *wait)
 	poll_wait(file, &obj->wait, wait);
 	smp_mb(); /* Pairs with wq_has_sleeper() in altmmap_barrier_wake(). */
 
-	if (xa_marked(&obj->store, ALTMMAP_MARK_OPEN) || READ_ONCE(tracker->watch.changed.nr) ||
-	    READ_ONCE(tracker->watch.spill_end) || READ_ONCE(tracker->size) != altmmap_size(obj))
+	if (tracker_has_news(tracker))
 		mask |= EPOLLIN | EPOLLRDNORM;
 	if (!READ_ONCE(obj->inode))
 		mask |= EPOLLHUP;

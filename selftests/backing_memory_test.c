@@ -230,6 +230,28 @@ TEST_F_TIMEOUT(pressure, cgroup_leaves_other_cgroups_pages, 120)
 	EXPECT_TRUE(all_bytes(mapped, 1, PAGES));
 }
 
+static int load_in_a_child_cgroup(const char *cgroup, struct backed *b, off_t length)
+{
+	char child[128];
+	off_t at = 0;
+
+	snprintf(child, sizeof(child), "%s/child", cgroup);
+	return write_text("+memory", "%s/cgroup.subtree_control", cgroup) || mkdir(child, 0755) ||
+	       IN_CHILD(write_text("0", "%s/cgroup.procs", child) || !read_hole(b, &at, length)) ||
+	       rmdir(child);
+}
+
+TEST_F_TIMEOUT(pressure, parent_reclaims_for_a_removed_cgroup, 120)
+{
+	ASSERT_EQ(0, load_in_a_child_cgroup(self->cgroup, &self->b, 1024 * PAGE));
+	/* The pages pass to the parent some time after the rmdir. */
+	for (int i = 0; i < 600 && !ioc_info(self->b.fd).evictions; i++) {
+		usleep(100000);
+		write_number(1024 * PAGE, "%s/memory.reclaim", self->cgroup);
+	}
+	EXPECT_GT(ioc_info(self->b.fd).evictions, 0);
+}
+
 /* What a commit puts into files on tmpfs stays in memory. */
 TEST_F(pressure, commits_charge_whoever_attached)
 {
