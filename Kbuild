@@ -18,8 +18,8 @@ obj-m := altmmap.o
 # Each group uses only itself and the groups above it.
 store := quota ranges object store evict load page image
 barrier := barrier space restore
-features := tracker snapshot inject synced supply power journal commit writer backing
-operations := arg batch fault vm rw ioctl file inode anon
+features := arg tracker snapshot inject synced supply power journal commit writer backing
+operations := batch fault vm rw ioctl file inode anon
 ways-in := sysfs node control dir super main
 
 altmmap-y := $(patsubst %,module/%.o,$(store) $(barrier) $(features) $(operations) $(ways-in))
