@@ -16,6 +16,7 @@
 #define LOG_LINES	40
 #define SMALL_SPAN	96
 #define NEAR_PAGES	6
+#define HUGE_STEPS	10000
 
 struct model model;
 
@@ -192,6 +193,12 @@ static void model_end(void)
 	free(model.buffer);
 }
 
+/* Some seeds fill every folio's range with base pages early on. Those runs go on for longer. */
+static bool awaits_huge(void)
+{
+	return model.folio > 1 && !model.met_huge;
+}
+
 bool model_run(struct object *obj, int file, uint64_t seed, unsigned long count)
 {
 	model_begin(obj, file, seed);
@@ -200,10 +207,10 @@ bool model_run(struct object *obj, int file, uint64_t seed, unsigned long count)
 		return false;
 	}
 
-	for (step = 0; step < count; step++) {
+	for (step = 0; step < count || (awaits_huge() && step < HUGE_STEPS); step++) {
 		model_make_room();
 		(step ? pick_step()->take : model_step_truncate)();
-		if (model.folio > 1 && !model.met_huge)
+		if (awaits_huge())
 			model.met_huge = ioc_info(obj->fd).huge_pages;
 	}
 	model_step_verify();
