@@ -22,6 +22,7 @@ void altmmap_image_attach(struct altmmap_object *obj, struct altmmap_image *imag
 {
 	lockdep_assert_held_write(&obj->barrier);
 	xa_init_flags(&image->saved, XA_FLAGS_ACCOUNT);
+	image->removals = READ_ONCE(obj->removals);
 	image->size = obj->size;
 	mutex_lock(&obj->images_lock);
 	list_add(&image->link, &obj->images);

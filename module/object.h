@@ -85,6 +85,7 @@ struct altmmap_image {
 	struct list_head link;
 	struct xarray saved;
 	atomic_long_t copies;
+	unsigned long removals;		/* the object's, when no copy was of a hole */
 	loff_t size;
 	pgoff_t end;			/* pages from here on are of no interest */
 	const struct altmmap_ranges *only; /* nor, if set, are those outside this */
@@ -110,7 +111,8 @@ struct altmmap_counts {
  * @cache: (B) set while a file backs the object
  * @resident: base pages in @store; under its xa_lock
  * @max_resident: bound on @resident of a backed object, or 0; constant
- * @huge_pages: PMD-sized folios in @store; likewise
+ * @huge_pages: PMD-sized folios in @store; under its xa_lock
+ * @removals: folios that have ever left @store; likewise
  * @images: (B) and @images_lock to change, either to read
  * @images_lock: lets eviction, which takes no barrier, read @images
  * @watches: (B) one per tracker
@@ -149,6 +151,7 @@ struct altmmap_object {
 	unsigned long resident;
 	unsigned long max_resident;
 	unsigned long huge_pages;
+	unsigned long removals;
 
 	struct list_head images;
 	struct mutex images_lock;

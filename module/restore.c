@@ -37,13 +37,18 @@ static int restore_visit(struct altmmap_object *obj, struct altmmap_image *image
 	return 0;
 }
 
-/* Saving cannot be taken back, so a backed object first sees that the pages fit. */
 static int restore_prepare(struct altmmap_object *obj, struct altmmap_image *image)
 {
 	bool others = !list_is_singular(&obj->images);
+	int err = 0;
 
-	return (obj->cache && others ? restore_visit(obj, image, false) : 0) ?:
-	       restore_visit(obj, image, others) ?: altmmap_resize_prepare(obj, image->size);
+	/* Saving cannot be taken back, so a backed object first sees that the pages fit. */
+	if (obj->cache && others)
+		err = restore_visit(obj, image, false);
+	/* In a reset loop there is nothing to load, to save or to allocate. */
+	if (!err && (obj->cache || others || image->removals != obj->removals))
+		err = restore_visit(obj, image, others);
+	return err ?: altmmap_resize_prepare(obj, image->size);
 }
 
 /* Returns whether the image can go back to sharing the page. */
@@ -96,6 +101,7 @@ int altmmap_restore(struct altmmap_object *obj, struct altmmap_image *image)
 		changed = true;
 		cond_resched();
 	}
+	image->removals = READ_ONCE(obj->removals);
 	if (image->size > obj->size)
 		altmmap_object_set_size(obj, image->size);
 	altmmap_tail_zero(obj);

@@ -256,6 +256,7 @@ static void store_erase(struct altmmap_object *obj, struct folio *folio)
 	unsigned long nr = folio_nr_pages(folio);
 
 	__xa_erase(&obj->store, folio->index);
+	WRITE_ONCE(obj->removals, obj->removals + 1);
 	WRITE_ONCE(obj->resident, obj->resident - nr);
 	if (nr > 1)
 		WRITE_ONCE(obj->huge_pages, obj->huge_pages - 1);

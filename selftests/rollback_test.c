@@ -41,6 +41,22 @@ TEST_F(rollback, restores_contents_and_size_again_and_again)
 	}
 }
 
+TEST_F(rollback, refills_a_hole_made_after_an_earlier_rollback)
+{
+	int snapshot, round;
+
+	memset(self->map, 1, self->unit);
+	snapshot = snapshot_take(self->fd);
+
+	for (round = 0; round < 4; round++) {
+		self->map[0] = 2;
+		if (round % 2)
+			ASSERT_OK(ioc_punch(self->fd, 0, self->unit));
+		ASSERT_OK(snapshot_roll_back(self->fd, snapshot));
+		EXPECT_TRUE(all_bytes(self->map, 1, self->unit));
+	}
+}
+
 TEST_F(rollback, leaves_every_snapshot_unharmed)
 {
 	static const int order[] = { 0, 2, 1, 1, 0, 2 };
