@@ -13,6 +13,7 @@
 
 #define QUICK_DIVISOR	16
 #define QUICK_MIN_MIB	32
+#define REWARM_MS	50
 
 /* In a player's process: its result, which the main process shares. */
 static struct result *own;
@@ -65,7 +66,7 @@ static void play(const struct bench_case *bench, int line)
 		if (!warm && setup)
 			setup(&run);
 		/* The other players have emptied the caches, which would swamp a brief round. */
-		if (bench->brief)
+		for (double since = now_ms(); bench->brief && now_ms() - since < REWARM_MS;)
 			round(&run);
 		round(&run);
 		if (bench->measure == MEASURE_TIME_PER_PAGE)
