@@ -85,7 +85,7 @@ struct altmmap_image {
 	struct list_head link;
 	struct xarray saved;
 	atomic_long_t copies;
-	unsigned long removals;		/* the object's, when no copy was of a hole */
+	unsigned long removals;		/* the object's, when each copy had a live folio */
 	loff_t size;
 	pgoff_t end;			/* pages from here on are of no interest */
 	const struct altmmap_ranges *only; /* nor, if set, are those outside this */
