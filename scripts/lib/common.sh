@@ -96,10 +96,15 @@ need()
 	((${#missing[@]})) || return 0
 
 	say "  Installing ${missing[*]}"
-	as_root apt-get -qq update >&2 || true
-	as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=600 \
-		install --no-install-recommends "${missing[@]}" >/dev/null </dev/null ||
-		die "could not install ${missing[*]}"
+	mkdir -p "$cache"
+	# apt waits for another installation, but not for another update or download.
+	{
+		flock 7
+		as_root apt-get -qq update >&2 7>&- || true
+		as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=600 \
+			install --no-install-recommends "${missing[@]}" >/dev/null </dev/null 7>&- ||
+			die "could not install ${missing[*]}"
+	} 7>"$cache/install.lock"
 }
 
 # cached NAME TITLE COMMAND...
