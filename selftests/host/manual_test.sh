@@ -6,19 +6,9 @@ build=$(mktemp -d) || exit
 trap 'rm -rf "$build"' EXIT
 make -s -j2 -C tools O="$build" CFLAGS=-O0 || exit
 PATH=$build:$PATH
-count=0 failed=0
 
-# expect NAME GOT WANTED
-expect()
-{
-	count=$((count + 1))
-	if [ "$2" = "$3" ]; then
-		echo "ok $count $1"
-	else
-		echo "not ok $count $1: got '$2', not '$3'"
-		failed=1
-	fi
-}
+# shellcheck source=expect.sh
+. "$(dirname "$0")/expect.sh"
 
 # missing PAGE: the words on standard input that it lacks.
 missing()
@@ -44,5 +34,4 @@ expect 'options complete' "$(completions crashtest /mnt --se)" '--setup --seeds 
 expect 'values complete' "$(completions inject /mnt --on w)" write
 expect 'errnos complete' "$(completions inject /mnt --fail ENOS)" ENOSPC
 expect 'paths are left to bash' "$(completions create --backing '')" ''
-echo "1..$count"
-exit $failed
+expect_done

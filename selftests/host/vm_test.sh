@@ -4,7 +4,9 @@
 
 work=$(mktemp -d) || exit
 trap 'rm -rf "$work"' EXIT
-count=0 failed=0
+
+# shellcheck source=expect.sh
+. "$(dirname "$0")/expect.sh"
 
 cat >"$work/qemu-system-x86_64" <<'END'
 #!/bin/sh
@@ -15,27 +17,21 @@ eval "$GUEST"
 END
 chmod +x "$work/qemu-system-x86_64"
 
-# expect NAME ACCELERATOR STATUS BOOTS MESSAGE GUEST
-expect()
+# boots NAME ACCELERATOR STATUS BOOTS MESSAGE GUEST
+boots()
 {
-	count=$((count + 1))
 	: >"$work/boots"
 	PATH=$work:$PATH ACCEL=$2 GUEST=$6 scripts/vm --kernel 6.12 --no-module --timeout 30 \
 		--log "$work/console" true 2>"$work/errors"
 	got="$? $(wc -l <"$work/boots")"
-	if [ "$got" = "$3 $4" ] && grep -q "$5" "$work/errors"; then
-		echo "ok $count $1"
-	else
-		echo "not ok $count $1: status and boots $got; $(tail -n1 "$work/errors")"
-		failed=1
-	fi
+	grep -q "$5" "$work/errors" || got="$got; it said: $(tail -n1 "$work/errors")"
+	expect "$1" "$got" "$3 $4"
 }
 
-expect 'a guest that KVM pauses does not hang the run' kvm 125 1 ACCEL=tcg \
+boots 'a guest that KVM pauses does not hang the run' kvm 125 1 ACCEL=tcg \
 	'echo "KVM internal error. Suberror: 1" >&2; exec sleep 600'
-expect 'a panic before init gets a second boot' tcg 3 2 'once more' \
+boots 'a panic before init gets a second boot' tcg 3 2 'once more' \
 	'log "vm: exit status 3"; [ -e once ] || log "Kernel panic"; : >once'
-expect 'but no third' tcg 125 2 'vm: Kernel panic' 'log "Kernel panic"'
-expect 'a later panic fails at once' tcg 125 1 'vm: Kernel panic' 'log "vm: started" "Kernel panic"'
-echo "1..$count"
-exit $failed
+boots 'but no third' tcg 125 2 'vm: Kernel panic' 'log "Kernel panic"'
+boots 'a later panic fails at once' tcg 125 1 'vm: Kernel panic' 'log "vm: started" "Kernel panic"'
+expect_done
