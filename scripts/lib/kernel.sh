@@ -8,6 +8,9 @@
 #   bin        its own compiler and binutils, if the host's will not do
 
 newest_archive=trixie-amd64
+guest_module_names=(nvme ext4 xfs btrfs overlay vfat nls_{ascii,cp437,utf8} loop scsi_debug sd_mod
+	dm-{delay,flakey,log-writes} crc32c libcrc32c xxhash)
+guest_modules_key=$(digest <<<"${guest_module_names[*]}")
 
 # guest_modules ROOT RELEASE: copy what guests need from ROOT/lib/modules to ./modules.
 guest_modules()
@@ -15,7 +18,7 @@ guest_modules()
 	local from=$1/lib/modules/$2 to=lib/modules/$2 name file
 
 	mkdir -p "$to"
-	for name in nvme ext4 loop dm-{delay,flakey,log-writes} crc32c libcrc32c xxhash; do
+	for name in "${guest_module_names[@]}"; do
 		modprobe -C /dev/null -d "$1/" -S "$2" --show-depends "$name" 2>/dev/null || true
 	done | awk '$1 == "insmod" { print $2 }' | sort -u | while read -r file; do
 		name=$to/${file##*/}
@@ -100,7 +103,8 @@ debian_kernel()
 
 	release=$(depends "$1" "$2" '^linux-image-[0-9]')
 	release=${release#linux-image-}
-	cached "linux-$release" "Fetching Linux $release" debian_unpack "$1" "$release"
+	cached "linux-$release-$guest_modules_key" "Fetching Linux $release" \
+		debian_unpack "$1" "$release"
 }
 
 # A kernel of the user's own: KERNEL is its image and KDIR its build tree.
@@ -118,7 +122,7 @@ custom_kernel()
 	kernel_dir=$(realpath "$KDIR")
 	release=$(cut -d'"' -f2 "$KDIR/include/generated/utsrelease.h")
 	if [[ -f /lib/modules/$release/modules.dep ]]; then
-		entry=$(cached "modules-$release-$(digest <"$1")" \
+		entry=$(cached "modules-$release-$(digest <"$1")-$guest_modules_key" \
 			"Collecting modules of $release" guest_modules "" "$release")
 		kernel_modules=$entry/modules
 	fi

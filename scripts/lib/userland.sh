@@ -4,9 +4,9 @@
 # A cache entry holds usr.img, a list of its files, and a static busybox.
 
 userland_packages=(
-	bash busybox-static coreutils dash diffutils dmsetup e2fsprogs findutils fio grep gzip
-	kmod libc-bin liblmdb0 lmdb-utils mawk mount ncurses-base procps python3-numpy sed sqlite3
-	strace stress-ng tar util-linux
+	acl attr bash btrfs-progs busybox-static coreutils dash diffutils dmsetup dosfstools e2fsprogs
+	findutils fio grep gzip kmod libc-bin liblmdb0 lmdb-utils mawk mount ncurses-base procps
+	python3-numpy sed sqlite3 strace stress-ng tar util-linux xfsprogs
 )
 
 # merged_root DIRECTORY: an empty root in which /bin and its kin lead into /usr.
