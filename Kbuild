@@ -16,7 +16,7 @@ endif
 obj-m := altmmap.o
 
 # Each group uses only itself and the groups above it.
-store := quota ranges object store evict load page image
+store := quota ranges object reach store evict load page image
 barrier := barrier space restore
 features := arg tracker snapshot inject synced supply power journal commit writer backing
 operations := batch fault vm rw ioctl file inode anon

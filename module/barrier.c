@@ -13,16 +13,18 @@
  * altmmap_barrier_report().
  */
 
-#include <linux/highmem.h>
+#include <linux/delay.h>
 #include <linux/rmap.h>
 
 #include "barrier.h"
 #include "image.h"
+#include "reach.h"
 #include "store.h"
 #include "trace.h"
 
 #define WATCH_MAX_RUNS	(1UL << 20)
 #define PROTECT_BATCH	32
+#define SECOND_LOOKS	6
 
 /* @folio is about to change. The caller holds the barrier and the folio's lock. */
 int altmmap_step(struct altmmap_object *obj, struct folio *folio)
@@ -76,7 +78,8 @@ bool altmmap_tail_is_zero(struct altmmap_object *obj)
 	bool zero = true;
 
 	if (folio) {
-		zero = !memchr_inv(altmmap_folio_byte(folio, size), 0,
+		zero = altmmap_poisoned(folio, size >> PAGE_SHIFT) ||
+		       !memchr_inv(altmmap_folio_byte(folio, size), 0,
 				   PAGE_SIZE - offset_in_page(size));
 		folio_put(folio);
 	}
@@ -92,24 +95,72 @@ void altmmap_tail_zero(struct altmmap_object *obj)
 	struct folio *folio = tail_find(obj, obj->size);
 
 	if (folio) {
-		folio_zero_range(folio, offset_in_folio(folio, obj->size),
-				 PAGE_SIZE - offset_in_page(obj->size));
+		altmmap_folio_zero(folio, obj->size, round_up(obj->size, PAGE_SIZE));
 		folio_put(folio);
 	}
 }
 
-/* A pinned folio can still change, so it stays open for the next barrier as well. */
-static void protect_folio(struct altmmap_object *obj, struct folio *folio)
+/*
+ * A folio that I/O may be writing to can still change, so it stays open for the
+ * next barrier as well. Returns true if that is new, and may be a mistake.
+ */
+static bool protect_folio(struct altmmap_object *obj, struct folio *folio)
 {
+	bool doubtful = false;
+
 	/* A fault holds the folio's lock from the step until its PTE is in place. */
 	altmmap_folio_lock(folio);
-	if (folio_mkclean(folio))
-		obj->stored = true;
+	if (altmmap_folio_exposed(folio)) {
+		if (folio_mkclean(folio))
+			obj->stored = true;
+		if (altmmap_folio_held(folio)) {
+			if (folio_test_large(folio))
+				altmmap_revoke(folio->mapping, folio, folio->index,
+					       folio_next_index(folio));
+			xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
+			doubtful = altmmap_folio_writable(folio) && !folio_maybe_dma_pinned(folio);
+		} else {
+			folio_clear_mappedtodisk(folio);
+		}
+	}
 	folio_clear_checked(folio);
 	altmmap_barrier_report(obj, folio->index, folio_next_index(folio));
-	if (altmmap_folio_pinned(folio))
-		xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
 	altmmap_folio_release(folio);
+	return doubtful;
+}
+
+/* Close the write-protected folios that nobody holds now. Returns whether any is in doubt. */
+static bool protect_close_free(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
+{
+	bool doubtful = false;
+	struct folio *folio;
+
+	while ((folio = altmmap_store_next(obj, &index, end, ALTMMAP_MARK_OPEN))) {
+		if (altmmap_folio_held(folio)) {
+			doubtful |= !folio_maybe_dma_pinned(folio);
+		} else {
+			/* Its I/O may have ended since it was reported, but not since the cut. */
+			xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
+			folio_clear_mappedtodisk(folio);
+		}
+		altmmap_folio_release(folio);
+	}
+	return doubtful;
+}
+
+/*
+ * Faults, zaps and futexes hold a folio for a moment, and look like I/O meanwhile.
+ * Give them a few milliseconds, unless a store waits for us: that may be the holder.
+ */
+static void protect_look_again(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	unsigned int look;
+
+	for (look = 0; protect_close_free(obj, start, end) && look < SECOND_LOOKS; look++) {
+		if (atomic_read(&obj->stores_waiting))
+			break;
+		fsleep(50 << look);
+	}
 }
 
 /*
@@ -122,6 +173,7 @@ int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t e
 	unsigned long pages = 0;
 	pgoff_t index = start;
 	unsigned int nr, i;
+	bool doubtful = false;
 	int err = 0;
 
 	lockdep_assert_held_write(&obj->barrier);
@@ -130,12 +182,14 @@ int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t e
 	while (!err && (nr = altmmap_store_take_open(obj, &index, end, folios, PROTECT_BATCH))) {
 		for (i = 0; i < nr; i++) {
 			pages += folio_nr_pages(folios[i]);
-			protect_folio(obj, folios[i]);
+			doubtful |= protect_folio(obj, folios[i]);
 		}
 		if (fatal_signal_pending(current))
 			err = -EINTR;
 		cond_resched();
 	}
+	if (doubtful && !err)
+		protect_look_again(obj, start, end);
 	/* After the reports. */
 	smp_store_release(&obj->protecting, false);
 

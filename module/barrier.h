@@ -35,6 +35,20 @@ static inline bool altmmap_folio_writable(struct folio *folio)
 	return folio_test_checked(folio);
 }
 
+/*
+ * Has a mapping been allowed to write to the locked @folio, or to pin it for that,
+ * since a barrier last closed it? If not, whoever holds it is a reader.
+ */
+static inline bool altmmap_folio_exposed(struct folio *folio)
+{
+	return folio_test_mappedtodisk(folio);
+}
+
+static inline void altmmap_folio_expose(struct folio *folio)
+{
+	folio_set_mappedtodisk(folio);
+}
+
 static inline void altmmap_barrier_wake(struct altmmap_object *obj)
 {
 	if (obj->nr_trackers && wq_has_sleeper(&obj->wait))

@@ -104,26 +104,24 @@ static inline bool altmmap_fault_may_be_huge(struct vm_area_struct *vma)
  * 0 if the fault should go on as usual, or else its result. The folio is
  * locked and the PMD does not map it.
  */
-#if ALTMMAP_SINCE(6, 15)
-static inline vm_fault_t altmmap_map_one_page(struct vm_fault *vmf, struct page *page)
-{
-	return vmf_insert_page_mkwrite(vmf, page, false);
-}
-#else
 static inline int altmmap_leave_pte(pte_t *pte, unsigned long address, void *data)
 {
 	return 0;
 }
 
-/* These kernels map one page of a file whenever a page table is in the way. */
 static inline vm_fault_t altmmap_map_one_page(struct vm_fault *vmf, struct page *page)
 {
+#if ALTMMAP_SINCE(6, 15)
+	/* This would take userfaultfd's marker for a rival's PTE, and the fault would repeat. */
+	if (!(vmf->vma->vm_flags & VM_UFFD_WP))
+		return vmf_insert_page_mkwrite(vmf, page, false);
+#endif
+	/* With a page table in the way, older kernels map one page; under userfaultfd, all do. */
 	if (apply_to_page_range(vmf->vma->vm_mm, vmf->address & PAGE_MASK, PAGE_SIZE,
 				altmmap_leave_pte, NULL))
 		return VM_FAULT_OOM;
 	return 0;
 }
-#endif
 
 /*
  * Map pages from ->fault, with the VMA's own protection. The VMA needs

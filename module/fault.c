@@ -15,6 +15,7 @@
 #include "inject.h"
 #include "load.h"
 #include "page.h"
+#include "reach.h"
 #include "snapshot.h"
 #include "store.h"
 #include "trace.h"
@@ -50,6 +51,8 @@ static vm_fault_t fault_error(struct altmmap_object *obj, int err)
 {
 	if (err == -ENOMEM)
 		return VM_FAULT_OOM;
+	if (err == -EHWPOISON)
+		return VM_FAULT_HWPOISON;
 	/* A task that was killed gets no signal, but a copy it is making has to end. */
 	if (err != -EINTR)
 		atomic_long_inc(&obj->sigbus);
@@ -152,29 +155,29 @@ static vm_fault_t fault_load(struct fault *fault)
 
 /*
  * The last checks before the kernel maps the locked @folio; 0 lets it. Of a huge
- * folio it would map all, which is wrong past the end, under a rule, and in a
- * snapshot, where each base page may stop being shared.
+ * folio it would map all, which is wrong past the end, under a rule, over poison,
+ * and in a snapshot, where each base page may stop being shared.
  */
 static __always_inline vm_fault_t
 fault_admit(struct vm_fault *vmf, const struct altmmap_access *access, struct folio *folio)
 {
 	struct altmmap_object *obj = access->obj;
-	pgoff_t end = altmmap_end(obj);
+	pgoff_t end = altmmap_end(obj), next;
 
 	if (access->index >= end)
 		return fault_error(obj, -ENXIO);
 	if (access->rules_added != READ_ONCE(obj->rules_added))
 		return VM_FAULT_NOPAGE;
 	/* The kernel would take it for page cache, and free it from under the store. */
-	if (PageHWPoison(folio_file_page(folio, access->index)))
+	if (altmmap_poisoned(folio, access->index))
 		return VM_FAULT_HWPOISON;
 
 	/* With a PTE in place, or with a private copy, only one page is at stake. */
 	if (!folio_test_large(folio) || vmf->pte || fault_writes(vmf, 0))
 		return 0;
-	if (!obj->origin && folio_next_index(folio) <= end &&
-	    !altmmap_inject_covers(obj, ALTMMAP_READS | ALTMMAP_WRITES, folio->index,
-				   folio_next_index(folio)))
+	next = folio_next_index(folio);
+	if (!obj->origin && next <= end && altmmap_first_poisoned(folio, folio->index, next) == next &&
+	    !altmmap_inject_covers(obj, ALTMMAP_READS | ALTMMAP_WRITES, folio->index, next))
 		return 0;
 
 	/* It takes this folio's lock to map it by a PMD, so that cannot happen now. */
@@ -204,6 +207,7 @@ static vm_fault_t fault_handle(struct fault *fault)
 	if (IS_ERR(folio))
 		return fault_error(obj, PTR_ERR(folio));
 
+	altmmap_page_claim(obj, folio);
 	ret = fault_admit(vmf, &fault->access, folio);
 	if (ret) {
 		altmmap_folio_release(folio);
@@ -228,6 +232,8 @@ vm_fault_t altmmap_fault(struct vm_fault *vmf)
 	vm_fault_t ret;
 
 	this_cpu_inc(obj->counts->faults);
+	if (altmmap_counts_areas(obj))
+		altmmap_area_count(vmf->vma);
 	ret = fault_handle(&fault);
 
 	/* This access will be back, here or in ->page_mkwrite. */
@@ -269,7 +275,9 @@ static int mkwrite_step(struct altmmap_object *obj, struct folio *folio, pgoff_t
 
 	if (!down_read_trylock(&obj->barrier)) {
 		folio_unlock(folio);
+		atomic_inc(&obj->stores_waiting);
 		err = down_read_killable(&obj->barrier);
+		atomic_dec(&obj->stores_waiting);
 		folio_lock(folio);
 		if (err)
 			return err;
@@ -306,6 +314,7 @@ static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_acce
 		return ret;
 	}
 
+	altmmap_folio_expose(folio);
 	this_cpu_inc(obj->counts->write_faults);
 	altmmap_object_touch(obj, false);
 	return VM_FAULT_LOCKED;

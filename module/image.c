@@ -15,6 +15,7 @@
 #include "image.h"
 #include "load.h"
 #include "page.h"
+#include "reach.h"
 #include "store.h"
 
 /* The caller has set the image's ->end, ->only and ->mapping. */
@@ -22,7 +23,6 @@ void altmmap_image_attach(struct altmmap_object *obj, struct altmmap_image *imag
 {
 	lockdep_assert_held_write(&obj->barrier);
 	xa_init_flags(&image->saved, XA_FLAGS_ACCOUNT);
-	image->removals = READ_ONCE(obj->removals);
 	image->size = obj->size;
 	mutex_lock(&obj->images_lock);
 	list_add(&image->link, &obj->images);
@@ -58,12 +58,14 @@ static void copy_put(struct altmmap_object *obj, struct folio *copy)
 	folio_put(copy);
 }
 
-/* Returns ALTMMAP_ZEROES, or a copy with a count of one. */
+/* Returns ALTMMAP_ZEROES, ALTMMAP_POISON, or a copy with a count of one. */
 static void *copy_new(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
 {
 	void *data = folio ? altmmap_folio_byte(folio, altmmap_bytes(index)) : NULL;
 	struct folio *copy;
 
+	if (folio && altmmap_poisoned(folio, index))
+		return ALTMMAP_POISON;
 	if (!data || !memchr_inv(data, 0, PAGE_SIZE))
 		return ALTMMAP_ZEROES;
 
@@ -89,16 +91,21 @@ static bool image_shares(struct altmmap_image *image, pgoff_t index)
 	       (!image->only || altmmap_ranges_contain(image->only, index));
 }
 
+static bool image_shares_any(struct altmmap_image *image, pgoff_t start, pgoff_t end)
+{
+	while (start < end && !image_shares(image, start))
+		start++;
+	return start < end;
+}
+
 /* Does any image rely on the live object for a page in this range? */
 bool altmmap_images_share(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	struct altmmap_image *image;
-	pgoff_t index;
 
 	list_for_each_entry(image, &obj->images, link)
-		for (index = start; index < end; index++)
-			if (image_shares(image, index))
-				return true;
+		if (image_shares_any(image, start, end))
+			return true;
 	return false;
 }
 
@@ -119,16 +126,13 @@ static int images_save_page(struct altmmap_object *obj, struct folio *folio, pgo
 		err = xa_err(xa_store(&image->saved, index, copy, GFP_KERNEL));
 		if (err)
 			break;
-		if (copy != ALTMMAP_ZEROES) {
+		if (!xa_is_value(copy)) {
 			copy_count(obj, copy, 1);
 			atomic_long_inc(&image->copies);
 		}
-		/* The folio's lock keeps the snapshot's faults from mapping it again. */
-		if (folio && folio_mapped(folio))
-			altmmap_image_unmap(image, index, 1);
 	}
 
-	if (copy && copy != ALTMMAP_ZEROES)
+	if (copy && !xa_is_value(copy))
 		copy_put(obj, copy);
 	return err;
 }
@@ -141,6 +145,7 @@ static int images_save_page(struct altmmap_object *obj, struct folio *folio, pgo
 int altmmap_images_save(struct altmmap_object *obj, struct folio *folio, pgoff_t start,
 			pgoff_t end)
 {
+	struct altmmap_image *image;
 	int err = 0;
 
 	lockdep_assert_held(&obj->barrier);
@@ -150,6 +155,10 @@ int altmmap_images_save(struct altmmap_object *obj, struct folio *folio, pgoff_t
 	if (folio) {
 		start = max(start, folio->index);
 		end = min(end, folio_next_index(folio));
+		/* The folio's lock keeps the snapshots' faults from mapping it again. */
+		list_for_each_entry(image, &obj->images, link)
+			if (image->mapping && image_shares_any(image, start, end))
+				altmmap_revoke(image->mapping, folio, start, end);
 	}
 	for (; start < end && !err; start++) {
 		err = images_save_page(obj, folio, start);
@@ -167,11 +176,14 @@ void altmmap_image_forget_page(struct altmmap_object *obj, struct altmmap_image 
 {
 	struct folio *copy = xa_erase(&image->saved, index);
 
-	if (copy == ALTMMAP_ZEROES)
+	if (xa_is_value(copy))
 		return;
-	/* Its contents stay right, but it would be memory that no limit sees. */
-	if (folio_mapped(copy))
-		altmmap_image_unmap(image, index, 1);
+	if (image->mapping) {
+		altmmap_outwait_faults(copy);
+		/* It never changes, so a stale TLB does no harm. But no limit would see it. */
+		if (folio_mapped(copy))
+			altmmap_image_unmap(image, index, 1);
+	}
 	atomic_long_dec(&image->copies);
 	copy_put(obj, copy);
 }
@@ -194,7 +206,7 @@ void altmmap_image_free(struct altmmap_object *obj, struct altmmap_image *image)
 
 /*
  * The folio that holds @image's page at @index, as from altmmap_page_get(). If
- * it is a live one, its lock keeps it from changing.
+ * it is a live one, its lock keeps it from changing. -EHWPOISON if the page was lost.
  */
 struct folio *altmmap_image_lock(struct altmmap_object *obj, struct altmmap_image *image,
 				 pgoff_t index)
@@ -213,8 +225,10 @@ struct folio *altmmap_image_lock(struct altmmap_object *obj, struct altmmap_imag
 	if (copy) {
 		if (!IS_ERR_OR_NULL(folio))
 			altmmap_folio_release(folio);
-		folio = copy == ALTMMAP_ZEROES ? NULL : copy;
-		if (folio) {
+		if (xa_is_value(copy)) {
+			folio = copy == ALTMMAP_POISON ? ERR_PTR(-EHWPOISON) : NULL;
+		} else {
+			folio = copy;
 			folio_get(folio);
 			folio_lock(folio);
 		}
@@ -237,15 +251,17 @@ int altmmap_image_read(struct altmmap_object *obj, struct altmmap_image *image, 
 			return err;
 	}
 	if (IS_ERR(folio))
-		return PTR_ERR(folio);
-
-	if (folio) {
-		memcpy(page, altmmap_folio_byte(folio, altmmap_bytes(index)), PAGE_SIZE);
-		altmmap_folio_release(folio);
-	} else {
+		return folio == ERR_PTR(-EHWPOISON) ? -EIO : PTR_ERR(folio);
+	if (!folio) {
 		memset(page, 0, PAGE_SIZE);
+		return 0;
 	}
-	return 0;
+
+	err = altmmap_poisoned(folio, index) ? -EIO : 0;
+	if (!err)
+		memcpy(page, altmmap_folio_byte(folio, altmmap_bytes(index)), PAGE_SIZE);
+	altmmap_folio_release(folio);
+	return err;
 }
 
 /* Of an object without an inode, keep only the folios that snapshots share. */

@@ -6,6 +6,8 @@
 
 /* A saved page that was all zeroes, or a hole. */
 #define ALTMMAP_ZEROES xa_mk_value(0)
+/* One that memory had failed under. */
+#define ALTMMAP_POISON xa_mk_value(1)
 
 void altmmap_image_attach(struct altmmap_object *obj, struct altmmap_image *image);
 void altmmap_image_detach(struct altmmap_object *obj, struct altmmap_image *image);

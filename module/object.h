@@ -85,7 +85,6 @@ struct altmmap_image {
 	struct list_head link;
 	struct xarray saved;
 	atomic_long_t copies;
-	unsigned long removals;		/* the object's, when each copy had a live folio */
 	loff_t size;
 	pgoff_t end;			/* pages from here on are of no interest */
 	const struct altmmap_ranges *only; /* nor, if set, are those outside this */
@@ -101,7 +100,7 @@ struct altmmap_counts {
 /**
  * struct altmmap_object - a size and a sparse store of pages
  * @store: folios by page index
- * @barrier: shared to add a folio or open one for writing; exclusive to
+ * @barrier: shared to add a folio, read(2) one or open one; exclusive to
  *	write-protect, to remove, and to change anything marked (B) below
  * @size: (B), or under the shared barrier by the writer that holds i_rwsem
  * @flags: ALTMMAP_HUGE and its kin; constant
@@ -112,7 +111,6 @@ struct altmmap_counts {
  * @resident: base pages in @store; under its xa_lock
  * @max_resident: bound on @resident of a backed object, or 0; constant
  * @huge_pages: PMD-sized folios in @store; under its xa_lock
- * @removals: folios that have ever left @store; likewise
  * @images: (B) and @images_lock to change, either to read
  * @images_lock: lets eviction, which takes no barrier, read @images
  * @watches: (B) one per tracker
@@ -133,6 +131,8 @@ struct altmmap_counts {
  * @ref: trackers and snapshots keep the struct beyond its inode
  * @opens: files that keep its node from being destroyed; -1 while that node is
  *	being made, and once it is being destroyed
+ * @stores_waiting: faults that hold a folio while they wait for the barrier
+ * @areas: VMAs that have had a fault and are not closed yet; see reach.c
  * @counts: as in struct altmmap_info
  * @sigbus: likewise
  * @huge_fallbacks: likewise
@@ -151,7 +151,6 @@ struct altmmap_object {
 	unsigned long resident;
 	unsigned long max_resident;
 	unsigned long huge_pages;
-	unsigned long removals;
 
 	struct list_head images;
 	struct mutex images_lock;
@@ -175,6 +174,8 @@ struct altmmap_object {
 
 	struct kref ref;
 	atomic_t opens;
+	atomic_t stores_waiting;
+	atomic_t areas;
 	struct altmmap_counts __percpu *counts;
 	atomic_long_t sigbus;
 	atomic_long_t huge_fallbacks;

@@ -146,11 +146,11 @@ static void settle_fresh(struct altmmap_object *obj, bool keep)
 	pgoff_t index = 0;
 
 	while ((folio = altmmap_store_next(obj, &index, ALTMMAP_END, ALTMMAP_MARK_FRESH))) {
-		xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_FRESH);
-		/* A fault needs no barrier to map a folio, and may have put data in it. */
-		if (!keep && !folio_mapped(folio) && !altmmap_folio_pinned(folio) &&
-		    !folio_test_dirty(folio))
+		/* A fault may have claimed it before we had the lock. */
+		if (!keep && xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_FRESH))
 			altmmap_store_remove(obj, folio);
+		else
+			xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_FRESH);
 		altmmap_folio_release(folio);
 	}
 }

@@ -6,6 +6,7 @@
 #include "barrier.h"
 #include "image.h"
 #include "page.h"
+#include "reach.h"
 #include "restore.h"
 #include "space.h"
 #include "store.h"
@@ -20,6 +21,8 @@ static int restore_visit(struct altmmap_object *obj, struct altmmap_image *image
 	xa_for_each(&image->saved, index, copy) {
 		if (index >= altmmap_pages(image->size))
 			break;
+		if (copy == ALTMMAP_POISON || (copy != ALTMMAP_ZEROES && altmmap_poisoned(copy, 0)))
+			return -EIO;
 		folio = altmmap_page_get_exclusive(obj, index, copy == ALTMMAP_ZEROES ?
 						   ALTMMAP_FILL_NONE : ALTMMAP_FILL_BASE, 0);
 		if (IS_ERR(folio))
@@ -27,7 +30,7 @@ static int restore_visit(struct altmmap_object *obj, struct altmmap_image *image
 		if (!folio)
 			continue;
 
-		err = altmmap_page_hold(obj, folio);
+		err = altmmap_poisoned(folio, index) ? -EIO : altmmap_page_hold(obj, folio);
 		if (!err && save)
 			err = altmmap_images_save(obj, folio, index, index + 1);
 		altmmap_folio_release(folio);
@@ -45,14 +48,12 @@ static int restore_prepare(struct altmmap_object *obj, struct altmmap_image *ima
 	/* Saving cannot be taken back, so a backed object first sees that the pages fit. */
 	if (obj->cache && others)
 		err = restore_visit(obj, image, false);
-	/* In a reset loop there is nothing to load, to save or to allocate. */
-	if (!err && (obj->cache || others || image->removals != obj->removals))
-		err = restore_visit(obj, image, others);
-	return err ?: altmmap_resize_prepare(obj, image->size);
+	return err ?: restore_visit(obj, image, others) ?: altmmap_resize_prepare(obj, image->size);
 }
 
 /* Returns whether the image can go back to sharing the page. */
-static bool restore_page(struct altmmap_object *obj, pgoff_t index, struct folio *copy)
+static bool restore_page(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index,
+			 struct folio *copy)
 {
 	struct folio *folio = altmmap_store_lock(obj, index);
 	void *data;
@@ -71,6 +72,12 @@ static bool restore_page(struct altmmap_object *obj, pgoff_t index, struct folio
 
 	open = xa_marked(&obj->store, ALTMMAP_MARK_OPEN) &&
 	       xa_get_mark(&obj->store, index, ALTMMAP_MARK_OPEN);
+	/*
+	 * A private store to the snapshot copies a mapped page without its lock, and
+	 * trusts that copy if the PTE is the same afterwards. So it must not come back.
+	 */
+	if (image->mapping && mapping_mapped(image->mapping) && altmmap_folio_held(folio))
+		open = true;
 	altmmap_folio_release(folio);
 	return !open;
 }
@@ -96,12 +103,11 @@ int altmmap_restore(struct altmmap_object *obj, struct altmmap_image *image)
 	if (image->size < obj->size)
 		altmmap_resize_apply(obj, image->size);
 	xa_for_each(&image->saved, index, copy) {
-		if (index >= end || restore_page(obj, index, copy))
+		if (index >= end || restore_page(obj, image, index, copy))
 			altmmap_image_forget_page(obj, image, index);
 		changed = true;
 		cond_resched();
 	}
-	image->removals = READ_ONCE(obj->removals);
 	if (image->size > obj->size)
 		altmmap_object_set_size(obj, image->size);
 	altmmap_tail_zero(obj);

@@ -12,62 +12,60 @@
 #include "rw.h"
 #include "store.h"
 
-/* The folio at @index, with a reference but no lock, or NULL for a hole. */
-static struct folio *read_find(struct altmmap_object *obj, pgoff_t index)
+/* Copy out of one folio, under the shared barrier. Returns 0 if the buffer has to fault in. */
+static ssize_t read_folio(struct altmmap_object *obj, loff_t pos, size_t length,
+			  struct iov_iter *to)
 {
-	struct folio *folio = altmmap_store_get(obj, index);
-	int err = 0;
+	struct folio *folio = altmmap_store_get(obj, pos >> PAGE_SHIFT);
+	ssize_t ret = -EIO;
 
-	while (!folio && obj->cache && !err) {
-		if (down_read_killable(&obj->barrier))
-			return ERR_PTR(-EINTR);
-		folio = altmmap_page_get(obj, index, ALTMMAP_FILL_NONE, 0);
-		up_read(&obj->barrier);
-		if (folio != ERR_PTR(-ENODATA)) {
-			if (folio)
-				folio_unlock(folio);
-			break;
-		}
-		folio = NULL;
-		err = altmmap_load(obj, index);
+	if (!folio && altmmap_in_file(obj, pos >> PAGE_SHIFT))
+		return -ENODATA;
+
+	pagefault_disable();
+	if (folio) {
+		if (mapping_writably_mapped(obj->inode->i_mapping))
+			flush_dcache_folio(folio);
+		length = altmmap_folio_usable(folio, pos, length);
+		/* As copy_page_to_iter() does, skip the search for the heap object's bounds. */
+		if (length)
+			ret = _copy_to_iter(altmmap_folio_byte(folio, pos), length, to);
+		folio_put(folio);
+	} else {
+		ret = iov_iter_zero(min(length, PAGE_SIZE - offset_in_page(pos)), to);
 	}
-	return err ? ERR_PTR(err) : folio;
+	pagefault_enable();
+	return ret;
 }
 
-/* Copy out of one folio. A snapshot's page goes through @bounce, since it may be live. */
-static ssize_t read_some(struct altmmap_object *obj, loff_t pos, size_t length, void *bounce,
-			 struct iov_iter *to)
+/* The barrier would take a reader's reference for I/O's, so it is held off meanwhile. */
+static ssize_t read_live(struct altmmap_object *obj, loff_t pos, size_t length, struct iov_iter *to)
 {
-	size_t in_page = min(length, PAGE_SIZE - offset_in_page(pos));
-	struct folio *folio;
-	size_t copied;
-	int err;
+	ssize_t ret;
 
-	if (obj->origin) {
-		err = altmmap_image_read(obj->origin, obj->image, pos >> PAGE_SHIFT, bounce);
-		if (err)
-			return err;
-		return copy_to_iter(bounce + offset_in_page(pos), in_page, to) ?: -EFAULT;
-	}
+	if (down_read_killable(&obj->barrier))
+		return -EINTR;
+	ret = read_folio(obj, pos, length, to);
+	up_read(&obj->barrier);
 
-	folio = read_find(obj, pos >> PAGE_SHIFT);
-	if (IS_ERR(folio))
-		return PTR_ERR(folio);
-	if (!folio)
-		return iov_iter_zero(in_page, to) ?: -EFAULT;
+	if (ret == -ENODATA)
+		return altmmap_load(obj, pos >> PAGE_SHIFT);
+	if (ret)
+		return ret;
+	/* A buffer of the kernel's does not fault, so it is full. */
+	return user_backed_iter(to) && !fault_in_iov_iter_writeable(to, 1) ? 0 : -EFAULT;
+}
 
-	if (folio_test_hwpoison(folio)) {
-		folio_put(folio);
-		return -EIO;
-	}
+/* A snapshot's page goes through @bounce, since it may be live. */
+static ssize_t read_snapshot(struct altmmap_object *obj, loff_t pos, size_t length, void *bounce,
+			     struct iov_iter *to)
+{
+	int err = altmmap_image_read(obj->origin, obj->image, pos >> PAGE_SHIFT, bounce);
 
-	if (mapping_writably_mapped(obj->inode->i_mapping))
-		flush_dcache_folio(folio);
-	length = min(length, folio_size(folio) - offset_in_folio(folio, pos));
-	/* As copy_page_to_iter() does, skip the search for the heap object's bounds. */
-	copied = _copy_to_iter(altmmap_folio_byte(folio, pos), length, to);
-	folio_put(folio);
-	return copied ?: -EFAULT;
+	if (err)
+		return err;
+	length = min(length, PAGE_SIZE - offset_in_page(pos));
+	return copy_to_iter(bounce + offset_in_page(pos), length, to) ?: -EFAULT;
 }
 
 static int rw_inject(struct altmmap_object *obj, unsigned int kinds, loff_t pos, size_t length)
@@ -99,8 +97,12 @@ ssize_t altmmap_read_iter(struct kiocb *iocb, struct iov_iter *to)
 	}
 
 	while ((length = bytes_within(obj, iocb->ki_pos, iov_iter_count(to)))) {
-		ret = fatal_signal_pending(current) ? -EINTR :
-		      read_some(obj, iocb->ki_pos, length, bounce, to);
+		if (fatal_signal_pending(current))
+			ret = -EINTR;
+		else if (bounce)
+			ret = read_snapshot(obj, iocb->ki_pos, length, bounce, to);
+		else
+			ret = read_live(obj, iocb->ki_pos, length, to);
 		if (ret < 0)
 			break;
 		iocb->ki_pos += ret;
@@ -124,9 +126,9 @@ static ssize_t write_folio(struct altmmap_object *obj, loff_t pos, size_t length
 	if (IS_ERR(folio))
 		return PTR_ERR(folio);
 
-	ret = altmmap_step(obj, folio);
+	length = altmmap_folio_usable(folio, pos, length);
+	ret = length ? altmmap_step(obj, folio) : -EIO;
 	if (!ret) {
-		length = min(length, folio_size(folio) - offset_in_folio(folio, pos));
 		if (pos + length > obj->size && READ_ONCE(obj->was_shared))
 			altmmap_tail_zero(obj);
 

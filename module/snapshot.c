@@ -5,6 +5,7 @@
 
 #include "barrier.h"
 #include "image.h"
+#include "reach.h"
 #include "restore.h"
 #include "snapshot.h"
 #include "store.h"
@@ -77,47 +78,57 @@ void altmmap_snapshot_drop(struct altmmap_object *snapshot)
 	altmmap_object_put(origin);
 }
 
-/* The kernel's own zero page cannot be returned from ->fault. */
-static struct folio *snapshot_zeroes(struct altmmap_object *snapshot)
+static struct folio *zeroes_get(struct altmmap_object *snapshot)
 {
-	struct folio *folio, *old;
+	struct folio *folio;
 
 	xa_lock(&snapshot->store);
 	folio = snapshot->zeroes;
-	if (folio && folio_ref_count(folio) < ZEROES_MAX_REFS)
+	if (folio && folio_ref_count(folio) < ZEROES_MAX_REFS && !folio_test_hwpoison(folio))
 		folio_get(folio);
 	else
 		folio = NULL;
 	xa_unlock(&snapshot->store);
-	if (folio)
-		return folio;
+	return folio;
+}
+
+/* The kernel's own zero page cannot be returned from ->fault. Returns the folio locked. */
+static struct folio *snapshot_zeroes(struct altmmap_object *snapshot)
+{
+	struct folio *folio, *old;
+
+	while ((folio = zeroes_get(snapshot))) {
+		folio_lock(folio);
+		/* Once it is replaced, no reference is sure to outlast this lock. */
+		if (READ_ONCE(snapshot->zeroes) == folio)
+			return folio;
+		altmmap_folio_release(folio);
+	}
 
 	folio = folio_alloc(ALTMMAP_GFP, 0);
 	if (!folio)
 		return ERR_PTR(-ENOMEM);
 	__folio_mark_uptodate(folio);
+	__folio_set_locked(folio);
 	folio_get(folio);
 
 	xa_lock(&snapshot->store);
 	old = snapshot->zeroes;
-	snapshot->zeroes = folio;
+	WRITE_ONCE(snapshot->zeroes, folio);
 	xa_unlock(&snapshot->store);
-	if (old)
+	if (old) {
+		/* Older pages of zeroes are only ever locked after newer ones. */
+		altmmap_outwait_faults(old);
 		folio_put(old);
+	}
 	return folio;
 }
 
-/* The folio to map at @index, locked and with a reference; errors as altmmap_page_get()'s. */
+/* The folio to map at @index, locked and with a reference; errors as altmmap_image_lock()'s. */
 struct folio *altmmap_snapshot_lock(struct altmmap_object *snapshot, pgoff_t index)
 {
-	struct folio *folio = altmmap_image_lock(snapshot->origin, snapshot->image, index);
-
-	if (!folio) {
-		folio = snapshot_zeroes(snapshot);
-		if (!IS_ERR(folio))
-			folio_lock(folio);
-	}
-	return folio;
+	return altmmap_image_lock(snapshot->origin, snapshot->image, index) ?:
+	       snapshot_zeroes(snapshot);
 }
 
 int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot)

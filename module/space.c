@@ -8,7 +8,6 @@
 
 #include <linux/fs.h>
 #include <linux/falloc.h>
-#include <linux/highmem.h>
 
 #include "barrier.h"
 #include "evict.h"
@@ -123,9 +122,7 @@ static void discard_apply(struct altmmap_object *obj, loff_t from, loff_t to, lo
 	struct folio *folio;
 
 	while ((folio = altmmap_store_next(obj, &index, altmmap_pages(to), XA_PRESENT))) {
-		loff_t pos = altmmap_bytes(folio->index);
-
-		folio_zero_segment(folio, max(from, pos) - pos, min(to, altmmap_bytes(index)) - pos);
+		altmmap_folio_zero(folio, from, to);
 		altmmap_folio_release(folio);
 	}
 

@@ -8,6 +8,7 @@
  * lockless, as in the page cache; a locked folio stays in the store.
  */
 
+#include <linux/highmem.h>
 #include <linux/sched.h>
 
 #include "store.h"
@@ -256,7 +257,6 @@ static void store_erase(struct altmmap_object *obj, struct folio *folio)
 	unsigned long nr = folio_nr_pages(folio);
 
 	__xa_erase(&obj->store, folio->index);
-	WRITE_ONCE(obj->removals, obj->removals + 1);
 	WRITE_ONCE(obj->resident, obj->resident - nr);
 	if (nr > 1)
 		WRITE_ONCE(obj->huge_pages, obj->huge_pages - 1);
@@ -268,7 +268,8 @@ static void store_erase(struct altmmap_object *obj, struct folio *folio)
 void altmmap_store_remove(struct altmmap_object *obj, struct folio *folio)
 {
 	lockdep_assert_held_write(&obj->barrier);
-	if (folio_mapped(folio))
+	/* Not the map count: a zap that has yet to flush shows only in the references. */
+	if (folio_ref_count(folio) > 2)
 		altmmap_store_unmap(obj, folio->index, folio_next_index(folio));
 	xa_lock(&obj->store);
 	store_erase(obj, folio);
@@ -316,20 +317,16 @@ void altmmap_store_dirty(struct altmmap_object *obj, struct folio *folio)
 	xa_unlock(&obj->store);
 }
 
-/*
- * Could something other than a page table be writing to @folio? Not every user
- * of GUP pins (ptrace; direct I/O before 6.5), so any reference beyond the
- * store's, the caller's and the mappings' counts. Any other merely makes the
- * folio look written for as long as it is held. The count of mappings is taken
- * on both sides, so that one concurrent fork or unmap cannot hide a reference.
- */
-bool altmmap_folio_pinned(struct folio *folio)
+/* Zero the bytes of a range that lie in @folio. A poisoned page stays unreadable as it is. */
+void altmmap_folio_zero(struct folio *folio, loff_t from, loff_t to)
 {
-	int mapped = folio_mapcount(folio);
-	int refs;
+	size_t length;
 
-	smp_rmb(); /* A mapping takes its reference first and drops it last. */
-	refs = folio_ref_count(folio);
-	smp_rmb(); /* Likewise. */
-	return refs > min(mapped, folio_mapcount(folio)) + 2 || folio_maybe_dma_pinned(folio);
+	from = max(from, altmmap_bytes(folio->index));
+	to = min(to, altmmap_bytes(folio_next_index(folio)));
+	while (from < to) {
+		length = altmmap_folio_usable(folio, from, to - from);
+		folio_zero_range(folio, offset_in_folio(folio, from), length);
+		from = round_down(from + length, PAGE_SIZE) + PAGE_SIZE;
+	}
 }

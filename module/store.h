@@ -38,11 +38,10 @@ void altmmap_store_remove(struct altmmap_object *obj, struct folio *folio);
 bool altmmap_store_remove_unused(struct altmmap_object *obj, struct folio *folio);
 void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_store_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+void altmmap_folio_zero(struct folio *folio, loff_t from, loff_t to);
 void altmmap_store_dirty(struct altmmap_object *obj, struct folio *folio);
 unsigned int altmmap_store_take_open(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
 				     struct folio **folios, unsigned int max);
-
-bool altmmap_folio_pinned(struct folio *folio);
 
 /* For the hot paths: folio_lock() offers to reschedule even when the lock is free. */
 static inline void altmmap_folio_lock(struct folio *folio)
@@ -55,6 +54,28 @@ static inline void altmmap_folio_release(struct folio *folio)
 {
 	folio_unlock(folio);
 	folio_put(folio);
+}
+
+/* The first page of a range in @folio that memory has failed under, or @end. */
+static inline pgoff_t altmmap_first_poisoned(struct folio *folio, pgoff_t start, pgoff_t end)
+{
+	while (start < end && !PageHWPoison(folio_file_page(folio, start)))
+		start++;
+	return start;
+}
+
+static inline bool altmmap_poisoned(struct folio *folio, pgoff_t index)
+{
+	return PageHWPoison(folio_file_page(folio, index));
+}
+
+/* How many of @length bytes from @pos on lie in @folio, before any poisoned page. */
+static inline size_t altmmap_folio_usable(struct folio *folio, loff_t pos, size_t length)
+{
+	pgoff_t end = min(altmmap_pages(pos + length), folio_next_index(folio));
+
+	end = altmmap_first_poisoned(folio, pos >> PAGE_SHIFT, end);
+	return clamp_t(loff_t, altmmap_bytes(end) - pos, 0, length);
 }
 
 /* The kernel is 64-bit, so every folio has an address. */

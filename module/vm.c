@@ -6,20 +6,32 @@
 #include "barrier.h"
 #include "batch.h"
 #include "fault.h"
+#include "reach.h"
 #include "vm.h"
 #include "writer.h"
 
-/* ->vm_private_data is a reference to the handle of altmmap_writer_map(), or NULL. */
+/* The VMA's reference to the handle of altmmap_writer_map(), or NULL. */
+static struct file *vma_handle(struct vm_area_struct *vma)
+{
+	return altmmap_counts_areas(altmmap_vma_object(vma)) ? NULL : vma->vm_private_data;
+}
+
 static void altmmap_vm_open(struct vm_area_struct *vma)
 {
-	if (vma->vm_private_data)
-		get_file(vma->vm_private_data);
+	if (altmmap_counts_areas(altmmap_vma_object(vma))) {
+		vma->vm_private_data = NULL;
+		altmmap_area_count(vma);
+	} else if (vma_handle(vma)) {
+		get_file(vma_handle(vma));
+	}
 }
 
 static void altmmap_vm_close(struct vm_area_struct *vma)
 {
 	struct altmmap_object *obj = altmmap_vma_object(vma);
 
+	if (altmmap_counts_areas(obj))
+		altmmap_area_uncount(vma);
 	if (vma->vm_flags & VM_SHARED) {
 		if (!altmmap_tail_is_zero(obj)) {
 			down_write(&obj->barrier);
@@ -31,15 +43,15 @@ static void altmmap_vm_close(struct vm_area_struct *vma)
 			altmmap_object_touch(obj, false);
 	}
 
-	if (vma->vm_private_data)
-		fput(vma->vm_private_data);
+	if (vma_handle(vma))
+		fput(vma_handle(vma));
 }
 
 static int altmmap_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsigned long end,
 			       unsigned long flags)
 {
-	if (vma->vm_private_data && flags & VM_WRITE)
-		altmmap_writer_writable(vma->vm_private_data);
+	if (vma_handle(vma) && flags & VM_WRITE)
+		altmmap_writer_writable(vma_handle(vma));
 	return 0;
 }
 

@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A page that memory has failed under is touched by nothing, and costs only itself. */
+
+#include <kselftest_harness.h>
+
+#include "lib/feature.h"
+#include "lib/mapping.h"
+
+#define POISON_VARIANTS(fixture) \
+	WAY_VARIANT(fixture, node, WAY_NODE, 0); WAY_VARIANT(fixture, huge, WAY_MOUNT, ALTMMAP_HUGE)
+
+/* Each use costs the machine a page until it reboots. */
+static int poison(int fd, off_t offset)
+{
+	return IN_CHILD(ERRNO_OF(madvise(map_range(fd, offset, PAGE, PROT_READ, MAP_SHARED), PAGE,
+					 MADV_HWPOISON)));
+}
+
+#define POISON(fd, offset) do {						\
+	if (poison(fd, offset) == EINVAL)				\
+		SKIP(return, "needs CONFIG_MEMORY_FAILURE");		\
+} while (0)
+
+static void expect_only_page_1_lost(struct __test_metadata *_metadata, int fd)
+{
+	char *p = mmap(aligned_hint(huge_size()), huge_size(), PROT_READ, MAP_SHARED, fd, 0);
+	char buffer[3 * PAGE];
+
+	EXPECT_ERRNO(EIO, pread(fd, buffer, 1, PAGE + 5));
+	EXPECT_EQ(PAGE, pread(fd, buffer, sizeof(buffer), 0));
+	EXPECT_EQ(3, byte_at(fd, 2 * PAGE));
+	EXPECT_EQ(1, try_load(p).value);
+	EXPECT_EQ(SIGBUS, try_load(p + PAGE).signo);
+	munmap(p, huge_size());
+}
+
+FEATURE_FIXTURE(poison, POISON_VARIANTS);
+
+TEST_F(poison, fails_reads_writes_and_faults)
+{
+	char buffer[2 * PAGE];
+
+	number_pages(self->fd, 3);
+	POISON(self->fd, PAGE);
+	expect_only_page_1_lost(_metadata, self->fd);
+	EXPECT_ERRNO(EIO, put_byte(self->fd, PAGE, 9));
+	EXPECT_EQ(PAGE, pwrite(self->fd, memset(buffer, 1, sizeof(buffer)), sizeof(buffer), 0));
+	EXPECT_EQ(SIGBUS, try_store(self->map + PAGE, 9).signo);
+	EXPECT_OK(ioc_punch(self->fd, PAGE + 1, 1));
+	expect_only_page_1_lost(_metadata, self->fd);
+}
+
+TEST_F(poison, stays_lost_to_a_snapshot)
+{
+	int snapshot;
+
+	number_pages(self->fd, 3);
+	snapshot = snapshot_take(self->fd);
+	POISON(self->fd, PAGE);
+	expect_only_page_1_lost(_metadata, snapshot);
+
+	/* The origin gets rid of it, and the snapshot must not get zeroes for it. */
+	ASSERT_OK(ioc_punch(self->fd, 0, huge_size()));
+	ASSERT_OK(put_byte(self->fd, PAGE, 9));
+	expect_only_page_1_lost(_metadata, snapshot);
+	EXPECT_ERRNO(EIO, snapshot_roll_back(self->fd, snapshot));
+	EXPECT_EQ(0, byte_at(self->fd, 0));
+	EXPECT_EQ(9, byte_at(self->fd, PAGE));
+}
+
+TEST_F(poison, in_a_saved_copy_is_not_rolled_back_to)
+{
+	int snapshot;
+
+	number_pages(self->fd, 3);
+	snapshot = snapshot_take(self->fd);
+	self->map[PAGE] = 9;
+	POISON(snapshot, PAGE);
+	expect_only_page_1_lost(_metadata, snapshot);
+	EXPECT_ERRNO(EIO, snapshot_roll_back(self->fd, snapshot));
+	EXPECT_EQ(9, self->map[PAGE]);
+}
+
+TEST_HARNESS_MAIN
