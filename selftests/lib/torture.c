@@ -30,7 +30,7 @@ off_t torture_span(unsigned int mode)
 	return mode & ALTMMAP_HUGE ? 2 * huge_size() + 16 * PAGE : 96 * PAGE;
 }
 
-static unsigned long long now_ms(void)
+unsigned long long torture_now_ms(void)
 {
 	struct timespec now;
 
@@ -104,11 +104,11 @@ static void guest_destroy(struct supervisor *s, int slot)
 
 static void supervise(struct supervisor *s, unsigned long milliseconds)
 {
-	unsigned long long deadline = now_ms() + milliseconds;
+	unsigned long long deadline = torture_now_ms() + milliseconds;
 	unsigned long kill_at = STEPS_PER_KILL;
 	struct torture *t = s->torture;
 
-	while (!t->failed && (now_ms() < deadline || t->steps < MIN_STEPS ||
+	while (!t->failed && (torture_now_ms() < deadline || t->steps < MIN_STEPS ||
 			      t->pages_checked < MIN_CHECKS || t->entries_checked < MIN_CHECKS)) {
 		int slot = prng_below(&s->random, TORTURE_GUESTS);
 

@@ -53,6 +53,11 @@ struct worker {
 /* torture.c. Runs until the time is up and the object has seen some work. */
 bool torture_run(struct object *obj, int file, uint64_t seed, unsigned long milliseconds);
 off_t torture_span(unsigned int mode);
+unsigned long long torture_now_ms(void);
+
+/* torture_threads.c. The object has THREADS_SPAN bytes. Exits on a failure. */
+#define THREADS_SPAN (huge_size() + 2048 * PAGE)
+int torture_threads(const struct object *obj, uint64_t seed, unsigned long milliseconds);
 
 /* torture_check.c */
 PRINTF_LIKE(2) _Noreturn void torture_fail(struct torture *torture, const char *format, ...);

@@ -1,0 +1,324 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Threads of one process race on an object's mapping and on a snapshot's. Unlike
+ * processes they use each other's page tables, so one runs on a TLB entry that
+ * another has zapped and not yet flushed.
+ *
+ * The writer puts a rising number into each slot in turn. At any one instant,
+ * the slots therefore differ by at most one, and never rise from first to last.
+ *
+ *	first CPU	the writer, and a reader of both mappings
+ *	second CPU	the zapper, which the director preempts to snapshot and roll back
+ */
+
+#include <pthread.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "torture.h"
+
+#define SLOTS		16
+#define MIN_ACTS	8
+
+#define MUST(call) torture_allow(&torture, #call, (long)(call), 0)
+
+/* What the writer does during one act. */
+enum part {
+	REST,
+	STORE_ON,	/* through the mapping, without pause */
+	AMBUSH,		/* read the snapshot until a zap begins, and then write once */
+	ON_CUE,		/* nothing: the director writes, and the reader has the CPU */
+	NR_PARTS
+};
+
+static struct torture torture;
+static cpu_set_t cpus;
+static char *map, *view;
+static int fd;
+
+/* Held to replace what is mapped at @view. */
+static pthread_mutex_t view_lock = PTHREAD_MUTEX_INITIALIZER;
+static int viewed = -1;
+static _Atomic unsigned int view_changes;	/* odd during one */
+static _Atomic uint32_t in_view[SLOTS];
+
+static _Atomic enum part part, playing;
+static _Atomic bool zapping_view, zapping_map, over;
+static _Atomic unsigned long zaps, looks;
+static uint32_t number;
+
+/* Spread over what is one folio in huge mode. The rest is ballast, which makes a zap last. */
+static off_t slot_offset(int slot)
+{
+	return slot * (huge_size() / PAGE - 1) / (SLOTS - 1) * PAGE;
+}
+
+static volatile uint32_t *slot_in(char *mapping, int slot)
+{
+	return (uint32_t *)(mapping + slot_offset(slot));
+}
+
+static void run_on(int nth)
+{
+	cpu_set_t one;
+	int cpu = -1;
+
+	for (nth %= CPU_COUNT(&cpus); nth >= 0; nth -= !!CPU_ISSET(cpu, &cpus))
+		cpu++;
+	CPU_ZERO(&one);
+	CPU_SET(cpu, &one);
+	MUST(sched_setaffinity(0, sizeof(one), &one));
+}
+
+static void spin(uint64_t *random, unsigned int most)
+{
+	for (volatile unsigned int i = prng_below(random, most); i; i--)
+		;
+}
+
+/* The zapper has taken the mapping away for a moment. The access is then made again. */
+static void on_segv(int signo)
+{
+	usleep(50);
+}
+
+static void write_round(bool by_store)
+{
+	number++;
+	for (int slot = 0; slot < SLOTS; slot++) {
+		if (by_store)
+			*slot_in(map, slot) = number;
+		else
+			MUST(pwrite(fd, &number, sizeof(number), slot_offset(slot)));
+	}
+}
+
+static void look_at_view(void)
+{
+	for (int slot = 0; slot < SLOTS; slot++) {
+		unsigned int changes = view_changes;
+		uint32_t seen = *slot_in(view, slot), want;
+
+		__atomic_thread_fence(__ATOMIC_ACQUIRE);
+		want = in_view[slot];
+		if (seen != want && changes == view_changes && !(changes & 1))
+			torture_fail(&torture, "a snapshot's mapping shows %u in slot %d, not %u",
+				     seen, slot, want);
+	}
+	looks++;
+}
+
+static void *writer(void *arg)
+{
+	uint64_t random = (uintptr_t)arg;
+
+	run_on(0);
+	while (!over) {
+		enum part mine = part;
+
+		playing = mine;
+		if (mine == STORE_ON) {
+			write_round(true);
+		} else if (mine == AMBUSH) {
+			while (part == AMBUSH && !zapping_view)
+				look_at_view();
+			spin(&random, 10000);
+			write_round(!prng_below(&random, 4));
+			look_at_view();
+			part = REST;
+		} else {
+			usleep(200);
+		}
+	}
+	return NULL;
+}
+
+static void *reader(void *arg)
+{
+	uint64_t random = (uintptr_t)arg;
+
+	run_on(0);
+	while (!over) {
+		look_at_view();
+		if (part == ON_CUE)
+			continue;
+		if (part == STORE_ON)
+			(void)*slot_in(map, prng_below(&random, SLOTS));
+		usleep(2000);
+	}
+	return NULL;
+}
+
+static void zap(uint64_t *random, char *at, int prot, const int *file, _Atomic bool *zapping)
+{
+	unsigned int how = prng_below(random, 8);
+	pid_t child;
+
+	MUST(madvise(at + huge_size(), THREADS_SPAN - huge_size(), MADV_POPULATE_READ));
+	pthread_mutex_lock(&view_lock);
+	*zapping = true;
+	if (how == 0) {
+		MUST(mprotect(at, THREADS_SPAN, PROT_NONE));
+		MUST(mprotect(at, THREADS_SPAN, prot));
+	} else if (how == 1) {
+		child = child_fork();
+		if (!child)
+			_exit(madvise(at, huge_size(), MADV_POPULATE_READ));
+		child_wait(child);
+	} else if (how < 4) {
+		/* This is munmap, but leaves no gap for malloc to fall into. */
+		MUST(mmap(at, THREADS_SPAN, prot, MAP_SHARED | MAP_FIXED, *file, 0));
+	} else {
+		MUST(madvise(at, THREADS_SPAN, MADV_DONTNEED));
+	}
+	*zapping = false;
+	pthread_mutex_unlock(&view_lock);
+	zaps++;
+}
+
+static void *zapper(void *arg)
+{
+	uint64_t random = (uintptr_t)arg;
+
+	run_on(1);
+	/* With one CPU it would never run. */
+	if (CPU_COUNT(&cpus) > 1)
+		MUST(sched_setscheduler(0, SCHED_IDLE, &(struct sched_param) {}));
+	while (!over) {
+		if (part == AMBUSH || (part != STORE_ON && prng_below(&random, 2)))
+			zap(&random, view, PROT_READ, &viewed, &zapping_view);
+		else
+			zap(&random, map, PROT_RW, &fd, &zapping_map);
+	}
+	return NULL;
+}
+
+static void read_slots(int from, uint32_t *slots)
+{
+	for (int slot = 0; slot < SLOTS; slot++)
+		MUST(pread(from, &slots[slot], sizeof(*slots), slot_offset(slot)));
+}
+
+static int take_one_instant(uint32_t *slots)
+{
+	int snapshot;
+
+	MUST(snapshot = snapshot_take(fd));
+	read_slots(snapshot, slots);
+	for (int slot = 1; slot < SLOTS; slot++)
+		if (slots[slot] > slots[slot - 1] || slots[0] - slots[slot] > 1)
+			torture_fail(&torture, "a snapshot is of no one instant: slot %d has %u, after %u",
+				     slot, slots[slot], slots[slot - 1]);
+	torture.steps++;
+	return snapshot;
+}
+
+static void view_anew(void)
+{
+	uint32_t slots[SLOTS];
+	int snapshot = take_one_instant(slots);
+
+	pthread_mutex_lock(&view_lock);
+	view_changes++;
+	MUST(view = mmap(view, THREADS_SPAN, PROT_READ, MAP_SHARED | (view ? MAP_FIXED : 0),
+			 snapshot, 0));
+	for (int slot = 0; slot < SLOTS; slot++)
+		in_view[slot] = slots[slot];
+	view_changes++;
+	close(viewed);
+	viewed = snapshot;
+	pthread_mutex_unlock(&view_lock);
+}
+
+static void cue(enum part next)
+{
+	part = next;
+	while (playing != next && part == next)
+		usleep(100);
+}
+
+/* With the writer at rest. */
+static void roll_back(void)
+{
+	uint32_t slots[SLOTS];
+
+	MUST(snapshot_roll_back(fd, viewed));
+	read_slots(fd, slots);
+	for (int slot = 0; slot < SLOTS; slot++)
+		if (slots[slot] != in_view[slot])
+			torture_fail(&torture, "a rollback left %u in slot %d, not %u", slots[slot],
+				     slot, in_view[slot]);
+	number = slots[0];
+	torture.steps++;
+}
+
+static void act(uint64_t *random, enum part which)
+{
+	unsigned long until = zaps + 3;
+	uint32_t slots[SLOTS];
+
+	cue(which);
+	for (int i = 0; which == ON_CUE && i < 64; i++) {
+		write_round(false);
+		spin(random, 64 << i % 8);
+		roll_back();
+	}
+	while (which == STORE_ON && zaps < until) {
+		usleep(300);
+		if (zapping_map)
+			close(take_one_instant(slots));
+	}
+	while (part == AMBUSH)
+		usleep(1000);
+
+	cue(REST);
+	while (playing != REST)
+		usleep(100);
+	if (prng_below(random, 2))
+		roll_back();
+	else
+		view_anew();
+}
+
+/* In huge mode the ballast must be base pages, or it would be zapped in no time. */
+static void map_object(const struct object *obj)
+{
+	fd = obj->fd;
+	MUST(map = object_map(obj, PROT_RW, MAP_SHARED));
+	madvise(map + huge_size(), THREADS_SPAN - huge_size(), MADV_NOHUGEPAGE);
+	MUST(madvise(map, THREADS_SPAN, MADV_POPULATE_READ));
+	MUST(mmap(map, THREADS_SPAN, PROT_RW, MAP_SHARED | MAP_FIXED, fd, 0));
+}
+
+int torture_threads(const struct object *obj, uint64_t seed, unsigned long milliseconds)
+{
+	void *(*const roles[])(void *) = { writer, reader, zapper };
+	unsigned long long deadline = torture_now_ms() + milliseconds;
+	pthread_t threads[3];
+	int i;
+
+	torture.obj = obj;
+	signal(SIGSEGV, on_segv);
+	MUST(sched_getaffinity(0, sizeof(cpus), &cpus));
+	map_object(obj);
+	write_round(false);
+	view_anew();
+
+	for (i = 0; i < 3; i++) {
+		errno = pthread_create(&threads[i], NULL, roles[i], (void *)(uintptr_t)prng_next(&seed));
+		if (errno)
+			die("pthread_create");
+	}
+	run_on(1);
+	for (i = 0; i < MIN_ACTS || torture_now_ms() < deadline; i++)
+		act(&seed, 1 + prng_below(&seed, NR_PARTS - 1));
+	over = true;
+	for (i = 0; i < 3; i++)
+		pthread_join(threads[i], NULL);
+
+	fprintf(stderr, "# %lu snapshots and rollbacks, %lu zaps, %lu looks at a snapshot\n",
+		torture.steps, zaps, looks);
+	return !zaps || !looks;
+}
