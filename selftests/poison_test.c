@@ -9,17 +9,12 @@
 #define POISON_VARIANTS(fixture) \
 	WAY_VARIANT(fixture, node, WAY_NODE, 0); WAY_VARIANT(fixture, huge, WAY_MOUNT, ALTMMAP_HUGE)
 
-/* Each use costs the machine a page until it reboots. */
-static int poison(int fd, off_t offset)
+/* Each use costs the machine a page until it reboots. False if the kernel cannot. */
+static bool poison(int fd, off_t offset)
 {
 	return IN_CHILD(ERRNO_OF(madvise(map_range(fd, offset, PAGE, PROT_READ, MAP_SHARED), PAGE,
-					 MADV_HWPOISON)));
+					 MADV_HWPOISON))) != EINVAL;
 }
-
-#define POISON(fd, offset) do {						\
-	if (poison(fd, offset) == EINVAL)				\
-		SKIP(return, "needs CONFIG_MEMORY_FAILURE");		\
-} while (0)
 
 static void expect_only_page_1_lost(struct __test_metadata *_metadata, int fd)
 {
@@ -41,7 +36,8 @@ TEST_F(poison, fails_reads_writes_and_faults)
 	char buffer[2 * PAGE];
 
 	number_pages(self->fd, 3);
-	POISON(self->fd, PAGE);
+	if (!poison(self->fd, PAGE))
+		SKIP(return, "needs CONFIG_MEMORY_FAILURE");
 	expect_only_page_1_lost(_metadata, self->fd);
 	EXPECT_ERRNO(EIO, put_byte(self->fd, PAGE, 9));
 	EXPECT_EQ(PAGE, pwrite(self->fd, memset(buffer, 1, sizeof(buffer)), sizeof(buffer), 0));
@@ -56,7 +52,8 @@ TEST_F(poison, stays_lost_to_a_snapshot)
 
 	number_pages(self->fd, 3);
 	snapshot = snapshot_take(self->fd);
-	POISON(self->fd, PAGE);
+	if (!poison(self->fd, PAGE))
+		SKIP(return, "needs CONFIG_MEMORY_FAILURE");
 	expect_only_page_1_lost(_metadata, snapshot);
 
 	/* The origin gets rid of it, and the snapshot must not get zeroes for it. */
@@ -75,7 +72,8 @@ TEST_F(poison, in_a_saved_copy_is_not_rolled_back_to)
 	number_pages(self->fd, 3);
 	snapshot = snapshot_take(self->fd);
 	self->map[PAGE] = 9;
-	POISON(snapshot, PAGE);
+	if (!poison(snapshot, PAGE))
+		SKIP(return, "needs CONFIG_MEMORY_FAILURE");
 	expect_only_page_1_lost(_metadata, snapshot);
 	EXPECT_ERRNO(EIO, snapshot_roll_back(self->fd, snapshot));
 	EXPECT_EQ(9, self->map[PAGE]);
