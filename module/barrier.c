@@ -114,9 +114,7 @@ static bool protect_folio(struct altmmap_object *obj, struct folio *folio)
 		if (folio_mkclean(folio))
 			obj->stored = true;
 		if (altmmap_folio_held(folio)) {
-			if (folio_test_large(folio))
-				altmmap_revoke(folio->mapping, folio, folio->index,
-					       folio_next_index(folio));
+			altmmap_revoke(folio->mapping, folio, folio->index, folio_next_index(folio));
 			xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
 			doubtful = altmmap_folio_writable(folio) && !folio_maybe_dma_pinned(folio);
 		} else {

@@ -112,8 +112,11 @@ static inline int altmmap_leave_pte(pte_t *pte, unsigned long address, void *dat
 static inline vm_fault_t altmmap_map_one_page(struct vm_fault *vmf, struct page *page)
 {
 #if ALTMMAP_SINCE(6, 15)
-	/* This would take userfaultfd's marker for a rival's PTE, and the fault would repeat. */
-	if (!(vmf->vma->vm_flags & VM_UFFD_WP))
+	/*
+	 * This would take userfaultfd's marker for a rival's PTE, and the fault would
+	 * repeat. Without a marker in it, MADV_DONTNEED can free the table made below.
+	 */
+	if (!(vmf->flags & FAULT_FLAG_ORIG_PTE_VALID) || pte_none(vmf->orig_pte))
 		return vmf_insert_page_mkwrite(vmf, page, false);
 #endif
 	/* With a page table in the way, older kernels map one page; under userfaultfd, all do. */

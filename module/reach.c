@@ -3,10 +3,9 @@
  * Who can still reach a folio, and how to stop them.
  *
  * The map count does not tell. A zap removes the rmap first and flushes the TLB
- * later, and only for a dirty PTE does it flush under the page table's lock.
- * Until then other CPUs can read through a clean PTE, and write through a PMD.
- * But the zap keeps the mapping's reference until it has flushed, so a folio
- * with no reference unaccounted for is out of reach of all but its page tables.
+ * later, and until then other CPUs read and write as before. But the zap keeps
+ * the mapping's reference until it has flushed, so a folio with no reference
+ * unaccounted for is out of reach of all but its page tables.
  */
 
 #include <linux/delay.h>

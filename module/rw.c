@@ -12,48 +12,59 @@
 #include "rw.h"
 #include "store.h"
 
-/* Copy out of one folio, under the shared barrier. Returns 0 if the buffer has to fault in. */
+/* How many of @length bytes from @pos on lie within the size. */
+static size_t bytes_within(struct altmmap_object *obj, loff_t pos, size_t length)
+{
+	return clamp_t(loff_t, altmmap_size(obj) - pos, 0, length);
+}
+
+/* Copy out of one folio, under the shared barrier. -EAGAIN if the buffer has to fault in. */
 static ssize_t read_folio(struct altmmap_object *obj, loff_t pos, size_t length,
 			  struct iov_iter *to)
 {
 	struct folio *folio = altmmap_store_get(obj, pos >> PAGE_SHIFT);
 	ssize_t ret = -EIO;
 
-	if (!folio && altmmap_in_file(obj, pos >> PAGE_SHIFT))
-		return -ENODATA;
+	if (!folio)
+		return altmmap_in_file(obj, pos >> PAGE_SHIFT) ? -ENODATA : -ENOENT;
 
+	if (mapping_writably_mapped(obj->inode->i_mapping))
+		flush_dcache_folio(folio);
+	length = altmmap_folio_usable(folio, pos, length);
 	pagefault_disable();
-	if (folio) {
-		if (mapping_writably_mapped(obj->inode->i_mapping))
-			flush_dcache_folio(folio);
-		length = altmmap_folio_usable(folio, pos, length);
-		/* As copy_page_to_iter() does, skip the search for the heap object's bounds. */
-		if (length)
-			ret = _copy_to_iter(altmmap_folio_byte(folio, pos), length, to);
-		folio_put(folio);
-	} else {
-		ret = iov_iter_zero(min(length, PAGE_SIZE - offset_in_page(pos)), to);
-	}
+	/* As copy_page_to_iter() does, skip the search for the heap object's bounds. */
+	if (length)
+		ret = _copy_to_iter(altmmap_folio_byte(folio, pos), length, to) ?: -EAGAIN;
 	pagefault_enable();
+	folio_put(folio);
 	return ret;
 }
 
-/* The barrier would take a reader's reference for I/O's, so it is held off meanwhile. */
+/*
+ * The barrier would take a reader's reference for I/O's, so it is held off
+ * meanwhile. Returns 0 for the caller to try again.
+ */
 static ssize_t read_live(struct altmmap_object *obj, loff_t pos, size_t length, struct iov_iter *to)
 {
 	ssize_t ret;
 
 	if (down_read_killable(&obj->barrier))
 		return -EINTR;
-	ret = read_folio(obj, pos, length, to);
+	length = bytes_within(obj, pos, length);
+	ret = length ? read_folio(obj, pos, length, to) : 0;
 	up_read(&obj->barrier);
 
-	if (ret == -ENODATA)
+	switch (ret) {
+	case -ENOENT:
+		return iov_iter_zero(min(length, PAGE_SIZE - offset_in_page(pos)), to) ?: -EFAULT;
+	case -ENODATA:
 		return altmmap_load(obj, pos >> PAGE_SHIFT);
-	if (ret)
+	case -EAGAIN:
+		/* A buffer of the kernel's does not fault, so it is full. */
+		return user_backed_iter(to) && !fault_in_iov_iter_writeable(to, 1) ? 0 : -EFAULT;
+	default:
 		return ret;
-	/* A buffer of the kernel's does not fault, so it is full. */
-	return user_backed_iter(to) && !fault_in_iov_iter_writeable(to, 1) ? 0 : -EFAULT;
+	}
 }
 
 /* A snapshot's page goes through @bounce, since it may be live. */
@@ -71,12 +82,6 @@ static ssize_t read_snapshot(struct altmmap_object *obj, loff_t pos, size_t leng
 static int rw_inject(struct altmmap_object *obj, unsigned int kinds, loff_t pos, size_t length)
 {
 	return length ? altmmap_inject(obj, kinds, pos, (u64)pos + length) : 0;
-}
-
-/* How many of @length bytes from @pos on lie within the size. */
-static size_t bytes_within(struct altmmap_object *obj, loff_t pos, size_t length)
-{
-	return clamp_t(loff_t, altmmap_size(obj) - pos, 0, length);
 }
 
 ssize_t altmmap_read_iter(struct kiocb *iocb, struct iov_iter *to)

@@ -267,14 +267,18 @@ static void store_erase(struct altmmap_object *obj, struct folio *folio)
 /* The caller has @folio locked, and a reference of its own. */
 void altmmap_store_remove(struct altmmap_object *obj, struct folio *folio)
 {
+	pgoff_t end = folio_next_index(folio);
+
 	lockdep_assert_held_write(&obj->barrier);
 	/* Not the map count: a zap that has yet to flush shows only in the references. */
 	if (folio_ref_count(folio) > 2)
-		altmmap_store_unmap(obj, folio->index, folio_next_index(folio));
+		altmmap_store_unmap(obj, folio->index, end);
 	xa_lock(&obj->store);
 	store_erase(obj, folio);
 	xa_unlock(&obj->store);
-	folio_put(folio);
+	/* The allocator keeps poison out of use only if it comes as a base page. */
+	if (!folio_test_large(folio) || altmmap_first_poisoned(folio, folio->index, end) == end)
+		folio_put(folio);
 }
 
 /* The same without the barrier, so only if nothing else maps or holds @folio. */

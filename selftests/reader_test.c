@@ -127,4 +127,40 @@ TEST_F(reader, under_userfaultfd_write_protection_gets_its_page)
 	EXPECT_EQ(1, view[PAGE]);
 }
 
+TEST_F(reader, of_a_hole_into_a_buffer_that_has_yet_to_fault)
+{
+	char *buffer = map_anonymous(2 * PAGE);
+
+	buffer[PAGE - 3] = 1;
+	EXPECT_EQ(16, pread(self->fd, buffer + PAGE - 3, 16, 0));
+	EXPECT_EQ(0, buffer[PAGE - 3]);
+}
+
+static int shrink_and_roll_back(int fd, int snapshot)
+{
+	while (!ioc_resize(fd, 0) && !snapshot_roll_back(fd, snapshot))
+		;
+	return 1;
+}
+
+TEST_F(reader, that_waited_for_a_shrink_finds_no_zeroes)
+{
+	char buffer[4 * PAGE];
+	pid_t child;
+
+	ASSERT_OK(ioc_resize(self->fd, sizeof(buffer)));
+	memset(self->map, 1, sizeof(buffer));
+	child = child_fork();
+	if (!child)
+		_exit(shrink_and_roll_back(self->fd, snapshot_take(self->fd)));
+	for (int whole = 0; whole < 2000;) {
+		ssize_t got = pread(self->fd, buffer, sizeof(buffer), 0);
+
+		ASSERT_TRUE(got >= 0 && all_bytes(buffer, 1, got));
+		whole += got == sizeof(buffer);
+	}
+	ASSERT_OK(kill(child, SIGKILL));
+	EXPECT_EQ(128 + SIGKILL, child_wait(child));
+}
+
 TEST_HARNESS_MAIN
