@@ -7,6 +7,10 @@
 #include <kselftest_harness.h>
 #include <stddef.h>
 
+#include "lib/require.h"
+
+const bool runs_anywhere = true;
+
 #define STRUCT(name, size, alignment) do {				\
 	EXPECT_EQ(size, sizeof(struct altmmap_##name));			\
 	EXPECT_EQ(alignment, _Alignof(struct altmmap_##name));		\

@@ -17,7 +17,8 @@ new_node()
 # The backing file is $file, which goes with the case.
 new_file()
 {
-	disk=$(mktemp -d "${ALTMMAP_SCRATCH:-/var/tmp}/ctl.XXXXXX")
+	require_disk
+	disk=$(mktemp -d "$scratch/ctl.XXXXXX")
 	trap 'stop_jobs; rm -rf "$disk"' EXIT
 	file="$disk/a file"
 	echo old >"$file"
@@ -112,9 +113,13 @@ foreign_paths()
 
 another_user()
 {
+	require setpriv
 	new_node
+	# The suite may be installed where only root can reach it.
+	cp "$(command -v altmmapctl)" .
+	chmod 755 . altmmapctl
 	# shellcheck disable=SC2086
-	set -- $as_nobody altmmapctl
+	set -- $as_nobody ./altmmapctl
 	exits 0 "$@" list
 	contains "$out" "$node"
 	exits 1 "$@" resize "$node" 0
@@ -149,6 +154,7 @@ info_as_text()
 
 json()
 {
+	require python3
 	new_file
 	odd=$(printf '"q\\ \t\n\303\251\377')
 	mv "$file" "$disk/$odd"
@@ -387,6 +393,7 @@ backing()
 
 transactional_changes_commit()
 {
+	require python3
 	new_file
 	node=$(altmmapctl create --backing "$file" --transactional)
 	snapshot=$(altmmapctl snapshot "$node")

@@ -70,6 +70,7 @@ FIXTURE_SETUP(failure)
 {
 	struct backed *b = &self->rig.b;
 
+	REQUIRE(NEED_DM);
 	ASSERT_OK(rig_create(&self->rig));
 	if (variant->error == EIO || variant->in_file)
 		ASSERT_OK(allocate_journal(b));
@@ -190,6 +191,7 @@ FIXTURE(io) {
 
 FIXTURE_SETUP(io)
 {
+	REQUIRE(NEED_DM);
 	ASSERT_OK(rig_create(&self->rig));
 	ASSERT_OK(allocate_journal(&self->rig.b));
 	ASSERT_OK(backed_start(&self->rig.b, 0, 0));

@@ -44,6 +44,7 @@ FIXTURE(flush) {
 
 FIXTURE_SETUP(flush)
 {
+	REQUIRE(NEED_DM | NEED_LOG_WRITES);
 	self->seed = test_seed();
 	self->random = self->seed;
 	ASSERT_OK(disk_create(&self->disk));

@@ -175,6 +175,7 @@ FIXTURE(pressure) {
 /* A file far larger than RAM, with one dirty page, and no limit of altmmap's own. */
 FIXTURE_SETUP(pressure)
 {
+	REQUIRE(NEED_DISK | NEED_MEMCG);
 	snprintf(self->cgroup, sizeof(self->cgroup), "/sys/fs/cgroup/backing.%d", getpid());
 	ASSERT_OK(backed_create(&self->b, NULL, PAGES * PAGE));
 	ASSERT_OK(ftruncate(self->b.file, 4 * TiB));

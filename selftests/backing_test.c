@@ -357,6 +357,7 @@ TEST_F(commit, forced_destroy_commits_if_it_can)
 
 TEST_F(commit, attached_file_holds_the_module)
 {
+	REQUIRE(NEED_UNLOAD);
 	ASSERT_OK(backed_attach(&self->b, 0, 0));
 	ASSERT_GT(read_number("/sys/module/altmmap/refcnt"), 0);
 	EXPECT_ERRNO(EWOULDBLOCK, syscall(SYS_delete_module, "altmmap", O_NONBLOCK));

@@ -142,6 +142,7 @@ FIXTURE(trace) {
 
 FIXTURE_SETUP(trace)
 {
+	REQUIRE(NEED_TRACING);
 	ASSERT_OK(mkdir(INSTANCE, 0700));
 }
 

@@ -66,6 +66,7 @@ header_after_its_data_passes()
 
 lmdb_passes()
 {
+	require lmdb_bank
 	crashtest 0 --seeds 2 --setup 'lmdb_bank init .' --run 'lmdb_bank run . 2' \
 		--check 'lmdb_bank check . "$ALTMMAP_RUN_OUTPUT"'
 	contains "$out" 'makes 4 syncs' '20 trials, 0 failed'
@@ -74,6 +75,7 @@ lmdb_passes()
 # The check asks for a sound database, not for the latest one.
 lmdb_without_syncs_is_caught()
 {
+	require lmdb_bank
 	crashtest 1 --setup 'lmdb_bank init .' --run 'lmdb_bank run . 3 writemap nosync' \
 		--check 'lmdb_bank check .'
 	contains "$out" 'makes 0 syncs' 'FAILED at exit, keeping 50%'
@@ -85,6 +87,7 @@ lmdb_without_syncs_is_caught()
 # sqlite STATUS JOURNAL-MODE SYNCHRONOUS SEEDS
 sqlite()
 {
+	require sqlite3
 	sqlite3 db "PRAGMA journal_mode=$2; CREATE TABLE t(n, padding);
 		INSERT INTO t SELECT 0, zeroblob(2000) FROM generate_series(1, 16)"
 	# All rows are at one version, and that is at least the one acknowledged.

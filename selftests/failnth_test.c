@@ -36,8 +36,8 @@ FIXTURE_SETUP(fail_nth)
 {
 	int i;
 
-	if (!has_fail_nth())
-		SKIP(return, "this kernel has no fault injection");
+	REQUIRE(NEED_FAIL_NTH | NEED_DISK);
+	REQUIRE_MODE(variant->mode);
 	self->used = used_memory();
 	for (i = 0; i < ARRAY_SIZE(knobs); i++)
 		ASSERT_OK(read_text(self->knobs[i], sizeof(self->knobs[i]), KNOB(i)));

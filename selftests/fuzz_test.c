@@ -233,6 +233,8 @@ FIXTURE_SETUP(fuzz)
 {
 	int file;
 
+	REQUIRE(NEED_DISK);
+	REQUIRE_MODE(variant->mode);
 	fuzz = &self->fuzz;
 	memset(fuzz->nodes, -1, sizeof(fuzz->nodes));
 	self->used = used_memory();

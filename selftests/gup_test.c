@@ -56,14 +56,12 @@ TEST_F(gup, futex_past_the_end)
 
 TEST_F(gup, direct_io_both_ways)
 {
-	const char *scratch = getenv("ALTMMAP_SCRATCH");
 	char *from = map_shared(&self->obj), *to = from + huge_size() - PAGE;
 	char *copy = map_private(&self->obj) + 8 * PAGE;
 	int disk;
 
-	if (!scratch)
-		SKIP(return, "ALTMMAP_SCRATCH names no directory on a disk");
-	disk = open(scratch, O_TMPFILE | O_RDWR | O_DIRECT, 0600);
+	REQUIRE(NEED_DISK);
+	disk = open(scratch_dir(), O_TMPFILE | O_RDWR | O_DIRECT, 0600);
 	ASSERT_OK(disk);
 
 	number_pages(self->obj.fd, 3);
@@ -193,6 +191,7 @@ TEST_F(gup, io_uring_plain_buffer)
 	int ring = syscall(SYS_io_uring_setup, 1, &params);
 	char *p = map_shared(&self->obj) + huge_size();
 
+	REQUIRE(NEED_IO_URING);
 	ASSERT_OK(ring);
 	number_pages(self->obj.fd, 2);
 	EXPECT_EQ(PAGE, ring_run(ring, &params, (struct io_uring_sqe) {
@@ -209,6 +208,7 @@ TEST_F(gup, io_uring_fixed_buffer)
 	int ring = syscall(SYS_io_uring_setup, 1, &params);
 	int source = memfd_create("source", 0), refusal = 0;
 
+	REQUIRE(NEED_IO_URING);
 	/* Before 6.5, io_uring took no file but tmpfs's and hugetlbfs's. */
 	if (variant->way != WAY_TMPFS && !kernel_at_least(6, 5))
 		refusal = EOPNOTSUPP;

@@ -31,6 +31,7 @@ FIXTURE_SETUP(huge)
 {
 	char choices[64];
 
+	REQUIRE_MODE(variant->mode);
 	ASSERT_OK(read_text(choices, sizeof(choices), THP_ENABLED));
 	strcpy(self->thp, strtok(strchr(choices, '['), "[]"));
 	ASSERT_OK(object_create(&self->obj, variant->way, variant->mode, OBJECT_SIZE));

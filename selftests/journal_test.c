@@ -75,6 +75,7 @@ FIXTURE_SETUP(journal)
 	long generation = 0;
 	struct stat st;
 
+	REQUIRE(NEED_DISK);
 	ASSERT_OK(backed_create(&self->b, NULL, 0));
 	file_reset(&self->b);
 	ASSERT_OK(fstat(self->b.file, &st));

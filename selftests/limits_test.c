@@ -16,6 +16,7 @@ OBJECT_VARIANTS(limits, ALTMMAP_VARIANTS);
 
 FIXTURE_SETUP(limits)
 {
+	REQUIRE_MODE(variant->mode);
 	ASSERT_OK(object_create(&self->obj, variant->way, variant->mode, OBJECT_SIZE));
 }
 
@@ -136,6 +137,7 @@ TEST_F(limits, charged_to_the_toucher)
 {
 	char *p = map_shared(&self->obj);
 
+	REQUIRE(NEED_MEMCG);
 	ASSERT_OK(mkdir(CGROUP, 0700));
 	ASSERT_EQ(0, IN_CHILD(touch_in_cgroup(p, OBJECT_SIZE)));
 	EXPECT_GE(read_number(CGROUP "/memory.current"), OBJECT_SIZE);
@@ -150,6 +152,7 @@ TEST_F_TIMEOUT(limits, memory_max_holds, 120)
 	long long before = used_memory();
 	char *p;
 
+	REQUIRE(NEED_MEMCG);
 	ASSERT_OK(object_resize(&self->obj, 4 * OBJECT_SIZE));
 	p = map_range(self->obj.fd, 0, 4 * OBJECT_SIZE, PROT_RW, MAP_SHARED);
 	ASSERT_OK(mkdir(CGROUP, 0700));

@@ -192,6 +192,7 @@ OBJECT_VARIANTS(map_count, ALL_VARIANTS);
 
 FIXTURE_SETUP(map_count)
 {
+	REQUIRE_MODE(variant->mode);
 	self->limit = read_number(MAX_MAP_COUNT);
 	ASSERT_OK(object_create(&self->obj, variant->way, variant->mode, OBJECT_SIZE));
 }

@@ -8,7 +8,7 @@
 
 #include <kselftest_harness.h>
 
-#include "lib/model.h"
+#include "model.h"
 
 #define WITH_CONTROL(fixture)	CONTROL_VARIANT(fixture); EVERY_SUBJECT(fixture)
 

@@ -18,7 +18,7 @@ static int unload(void)
 
 static int load(const char *parameters)
 {
-	int fd = open(getenv("ALTMMAP_KO"), O_RDONLY);
+	int fd = open(module_file(), O_RDONLY);
 	int ret = syscall(SYS_finit_module, fd, parameters, 0);
 
 	close(fd);
@@ -31,6 +31,7 @@ TEST_F(in_use, rmmod_refused_while_only_a_mapping_remains)
 {
 	char *p = map_shared(&self->obj);
 
+	REQUIRE(NEED_UNLOAD);
 	ASSERT_OK(close(self->obj.fd));
 	ASSERT_ERRNO(EWOULDBLOCK, unload());
 	EXPECT_EQ(0, try_store(p, 9).signo);
@@ -43,8 +44,7 @@ FIXTURE(module) {
 
 FIXTURE_SETUP(module)
 {
-	if (!getenv("ALTMMAP_KO"))
-		SKIP(return, "ALTMMAP_KO does not name the module's file");
+	REQUIRE(NEED_UNLOAD | NEED_MODULE_FILE);
 	snprintf(self->parameters, sizeof(self->parameters), "size=%lld max_memory=%lld",
 		 read_number(SIZE_PATH), read_number(MAX_MEMORY_PATH));
 }

@@ -61,18 +61,21 @@ SUBJECT_FIXTURE(out_of_memory, SOME_SUBJECTS);
 
 TEST_F(out_of_memory, by_stores)
 {
+	REQUIRE(NEED_MEMCG);
 	ASSERT_OK(object_create(&self->obj, variant->way, variant->mode, SIZE));
 	starve(_metadata, &self->obj, STORE);
 }
 
 TEST_F(out_of_memory, by_writes)
 {
+	REQUIRE(NEED_MEMCG);
 	ASSERT_OK(object_create(&self->obj, variant->way, variant->mode, SIZE));
 	starve(_metadata, &self->obj, WRITE);
 }
 
 TEST_F(out_of_memory, by_reserving)
 {
+	REQUIRE(NEED_MEMCG);
 	ASSERT_OK(object_create(&self->obj, variant->way, variant->mode, SIZE));
 	starve(_metadata, &self->obj, RESERVE);
 }
@@ -90,6 +93,7 @@ TEST_F(copies, are_charged_to_the_writer)
 	int snapshot;
 	off_t at;
 
+	REQUIRE(NEED_MEMCG);
 	ASSERT_OK(object_create(&self->obj, variant->way, variant->mode, SIZE));
 	map = object_map(&self->obj, PROT_RW, MAP_SHARED);
 	for (at = 0; at < SIZE; at += PAGE)

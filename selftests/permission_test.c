@@ -169,6 +169,7 @@ TEST_F(users, features_are_bounded_and_charged)
 	long long before = used_memory();
 	int fd;
 
+	REQUIRE(NEED_MEMCG);
 	ASSERT_OK(mkdir(CGROUP, 0755));
 	ASSERT_OK(write_text("0", CGROUP "/cgroup.procs"));
 	ASSERT_OK(become_user(OWNER, GROUP));

@@ -280,6 +280,7 @@ TEST_F(power, direct_read_that_lands_after_a_sync_is_not_synced)
 {
 	struct pin pin;
 
+	REQUIRE(NEED_PIN);
 	ASSERT_OK(power_arm(self->fd));
 	*AT(0) = 1;
 	pin_start(&pin, self->map, 7);

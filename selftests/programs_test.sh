@@ -19,6 +19,7 @@ faults:          0
 # lmdb OPTIONS [FLAG]: two writers, and a reader meanwhile.
 lmdb()
 {
+	require lmdb_bank
 	mount_altmmap "$1"
 	shift
 	lmdb_bank init "$mnt"
@@ -34,6 +35,7 @@ lmdb()
 # sqlite OPTIONS: two writers.
 sqlite()
 {
+	require sqlite3
 	mount_altmmap "$1"
 	equal "$(sqlite3 "$mnt/db" 'PRAGMA journal_mode=WAL; CREATE TABLE t(n, text)')" wal
 	set -- -bail -cmd '.timeout 600000' -cmd 'PRAGMA mmap_size=67108864' "$mnt/db"
@@ -53,6 +55,7 @@ ok
 # fio_mmap OPTIONS
 fio_mmap()
 {
+	require fio
 	mount_altmmap "$1"
 	cd "$mnt"
 	exits 0 fio --name=job --filename=data --ioengine=mmap --size=4M --rw=randwrite --bs=4k \
@@ -64,6 +67,7 @@ fio_mmap()
 # stress OPTIONS
 stress()
 {
+	require stress-ng
 	mount_altmmap "$1"
 	exits 0 stress-ng --temp-path "$mnt" --verify --metrics-brief --stdout --timeout 600 \
 		--mmap 1 --mmap-file --mmap-bytes 1M --mmap-ops 4 \
@@ -79,6 +83,8 @@ msync 1'
 # One interpreter for all modes, since loading numpy is slow.
 python_on_nodes()
 {
+	require python3
+	python3 -c 'import importlib.util as u; assert u.find_spec("numpy")' || skip 'needs numpy'
 	python3 - "$(altmmapctl create --size 4M)" "$(altmmapctl create --size 4M --huge)" \
 		"$(altmmapctl create --size 4M --untracked)" <<-'EOF'
 	import mmap, os, sys

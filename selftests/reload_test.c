@@ -11,7 +11,7 @@
 
 static int load(const char *parameters)
 {
-	int file = open(getenv("ALTMMAP_KO"), O_RDONLY);
+	int file = open(module_file(), O_RDONLY);
 	int result = syscall(SYS_finit_module, file, parameters, 0);
 
 	close(file);
@@ -44,8 +44,7 @@ FIXTURE(module) {
 
 FIXTURE_SETUP(module)
 {
-	if (!getenv("ALTMMAP_KO"))
-		SKIP(return, "ALTMMAP_KO does not name the module's file");
+	REQUIRE(NEED_UNLOAD | NEED_MODULE_FILE);
 	sprintf(self->parameters, "size=%lld", read_number("/sys/class/altmmap/altmmap0/size"));
 }
 

@@ -120,6 +120,7 @@ TEST_F(rollback, keeps_pinned_pages)
 	struct pin pin;
 	int snapshot;
 
+	REQUIRE(NEED_PIN);
 	self->map[0] = 1;
 	snapshot = snapshot_take(self->fd);
 	self->map[0] = 2;

@@ -234,6 +234,7 @@ TEST_F(snapshot, does_not_see_a_direct_read_land)
 	int before, during;
 	struct pin pin;
 
+	REQUIRE(NEED_PIN);
 	memset(self->map, 1, PAGE);
 	before = snapshot_take(self->fd);
 	pin_start(&pin, self->map, 7);
@@ -252,6 +253,7 @@ TEST_F(snapshot, needs_room_for_a_pinned_page)
 {
 	struct pin pin;
 
+	REQUIRE(NEED_PIN);
 	self->map[0] = 1;
 	pin_start(&pin, self->map, 7);
 	ASSERT_OK(max_memory_leave(0));

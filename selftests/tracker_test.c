@@ -275,6 +275,7 @@ TEST_F(tracker, pinned_page_is_dirty_until_unpinned)
 	int tracker = tracker_open(self->fd), late, i;
 	struct pin pin;
 
+	REQUIRE(NEED_PIN);
 	pin_start(&pin, UNIT(1), 7);
 	late = tracker_open(self->fd);
 	for (i = 0; i < 3; i++)
@@ -326,6 +327,7 @@ TEST_F_TIMEOUT(tracker, replica_survives_racing_writers, 120)
 	pid_t racers[RACERS];
 	int i;
 
+	REQUIRE(NEED_DISK);
 	ASSERT_OK(ioc_resize(self->fd, huge_size() + 32 * PAGE));
 	replica_start(&replica, self->fd, self->obj.size);
 	for (i = 0; i < RACERS; i++) {

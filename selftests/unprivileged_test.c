@@ -28,6 +28,7 @@ FIXTURE_SETUP(user)
 {
 	cpu_set_t one;
 
+	REQUIRE(NEED_MEMCG);
 	/* The kernel charges in batches per CPU, and returns only the local one at once. */
 	CPU_ZERO(&one);
 	CPU_SET(sched_getcpu(), &one);

@@ -210,6 +210,7 @@ TEST_F(vma, no_userfaultfd_missing_mode)
 	};
 	int uffd = syscall(SYS_userfaultfd, 0);
 
+	REQUIRE(NEED_USERFAULTFD);
 	ASSERT_OK(ioctl(uffd, UFFDIO_API, &(struct uffdio_api){ .api = UFFD_API }));
 	EXPECT_ERRNO(TMPFS ? 0 : EINVAL, ioctl(uffd, UFFDIO_REGISTER, &range));
 }

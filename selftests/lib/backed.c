@@ -62,8 +62,7 @@ void backed_close_files(struct backed *b)
 int backed_create(struct backed *b, const char *parent, off_t size)
 {
 	*b = (struct backed) { .size = size, .node = -1, .fd = -1 };
-	snprintf(b->dir, sizeof(b->dir), "%s/backed XXXXXX",
-		 parent ?: getenv("ALTMMAP_SCRATCH") ?: ".");
+	snprintf(b->dir, sizeof(b->dir), "%s/backed XXXXXX", parent ?: scratch_dir());
 	if (!mkdtemp(b->dir))
 		return -1;
 	snprintf(b->file_path, sizeof(b->file_path), "%s/the file", b->dir);

@@ -20,7 +20,7 @@ static inline int backed_byte(off_t page)
 	return 1 + page % 61;
 }
 
-/* Makes both files in a new directory in @parent, or in $ALTMMAP_SCRATCH if that is NULL. */
+/* Makes both files in a new directory in @parent, or in scratch_dir() if that is NULL. */
 int backed_create(struct backed *b, const char *parent, off_t size);
 int backed_open_files(struct backed *b);
 void backed_close_files(struct backed *b);
@@ -52,6 +52,7 @@ int write_bytes(int fd, off_t offset, size_t length, int value);
 	};								\
 	FIXTURE_SETUP(fixture)						\
 	{								\
+		REQUIRE((parent) ? 0 : NEED_DISK);			\
 		ASSERT_OK(backed_create(&self->b, parent, (pages) * PAGE)); \
 	}								\
 	FIXTURE_TEARDOWN_PARENT(fixture)				\

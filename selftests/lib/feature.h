@@ -53,6 +53,7 @@ void wait_in_syscall(pid_t pid, long number);
 	OBJECT_VARIANTS(fixture, variants);					\
 	FIXTURE_SETUP(fixture)							\
 	{									\
+		REQUIRE_MODE(variant->mode);					\
 		ASSERT_OK(object_create(&self->obj, variant->way, variant->mode, \
 					8 * huge_size()));			\
 		self->fd = self->obj.fd;					\

@@ -20,6 +20,7 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "require.h"
 #include "util.h"
 
 enum way {
@@ -127,6 +128,7 @@ struct altmmap_info ioc_info(int fd);
 	OBJECT_VARIANTS(fixture, variants);					\
 	FIXTURE_SETUP(fixture)							\
 	{									\
+		REQUIRE_MODE(variant->mode);					\
 		ASSERT_OK(object_create(&self->obj, variant->way, variant->mode, \
 					OBJECT_SIZE));				\
 	}									\

@@ -13,10 +13,10 @@
 
 int subject_scratch_file(int flags)
 {
-	int fd = open(getenv("ALTMMAP_SCRATCH") ?: "/var/tmp", O_TMPFILE | O_RDWR | flags, 0600);
+	int fd = open(scratch_dir(), O_TMPFILE | O_RDWR | flags, 0600);
 
 	if (fd < 0)
-		die("a file in ALTMMAP_SCRATCH");
+		die("a file on the scratch disk");
 	return fd;
 }
 

@@ -50,6 +50,8 @@ unsigned long setting(const char *name, unsigned long otherwise);
 	OBJECT_VARIANTS(fixture, variants);				\
 	FIXTURE_SETUP(fixture)						\
 	{								\
+		REQUIRE(NEED_DISK);					\
+		REQUIRE_MODE(variant->mode);				\
 		self->used = used_memory();				\
 	}								\
 	FIXTURE_TEARDOWN_PARENT(fixture)				\

@@ -3,8 +3,25 @@
 # TAP for shell tests. A case is a function, which runs under "set -e" in an
 # empty directory, $tmp. Its nodes, mounts and background jobs go when it ends.
 # A test's arguments choose cases: those whose names contain one of them.
+# Every test needs the module, root and altmmapctl; a case may "require" more.
 
-tap_count=0 tap_failed=0 tap_chosen=$*
+PATH=$(cd "$(dirname "$0")" && pwd)/bin:$PATH:/usr/sbin:/sbin
+# The kernel's runner starts a test under stdbuf, which would reach the programs under test.
+[ -z "${_STDBUF_O:-}" ] || unset _STDBUF_O LD_PRELOAD
+
+tap_skip_all()
+{
+	echo "1..0 # SKIP $*"
+	exit 4
+}
+
+echo 'TAP version 13'
+[ -d /sys/module/altmmap ] || tap_skip_all 'needs the altmmap module loaded'
+[ "$(id -u)" = 0 ] || tap_skip_all 'needs root'
+[ -e /dev/altmmap-control ] || tap_skip_all 'needs devtmpfs on /dev'
+command -v altmmapctl >/dev/null || tap_skip_all 'needs the program altmmapctl'
+
+tap_count=0 tap_failed=0 tap_chosen=$* tap_start=$PWD
 tap_root=$(mktemp -d) || exit
 tap_old_nodes=" $(echo /dev/altmmap[0-9]*) "
 tmp=$tap_root/case
@@ -23,7 +40,7 @@ tap_clean()
 		esac
 	done
 	! is_mounted || umount "$mnt"
-	rm -rf "$tmp" "$tap_root/mounted"
+	rm -rf "$tmp" "$tap_root/mounted" "$tap_root/skipped"
 }
 
 tap_is_chosen()
@@ -48,7 +65,9 @@ tap_case()
 	) >"$tap_root/log" 2>&1
 	# As the condition of an "if", the case would run without "set -e".
 	tap_status=$?
-	if [ $tap_status = 0 ]; then
+	if [ -e "$tap_root/skipped" ]; then
+		echo "ok $tap_count $* # SKIP $(cat "$tap_root/skipped")"
+	elif [ $tap_status = 0 ]; then
 		echo "ok $tap_count $*"
 	else
 		sed 's/^/# /' "$tap_root/log"
@@ -68,6 +87,35 @@ die()
 {
 	printf '%s\n' "$@" >&2
 	exit 1
+}
+
+# skip REASON: ends the case.
+skip()
+{
+	echo "$*" >"$tap_root/skipped"
+	exit 0
+}
+
+# require PROGRAM...
+require()
+{
+	for tap_program; do
+		command -v "$tap_program" >/dev/null || skip "needs the program $tap_program"
+	done
+}
+
+# require_disk: sets $scratch, much as scratch_dir() chooses it for the C tests.
+require_disk()
+{
+	set -- /var/tmp "$tap_start" /tmp
+	[ -z "${ALTMMAP_SCRATCH:-}" ] || set -- "$ALTMMAP_SCRATCH"
+	for scratch; do
+		case $(stat -f -c %T "$scratch") in
+		'' | tmpfs | ramfs) ;;
+		*)	[ ! -w "$scratch" ] || return 0 ;;
+		esac
+	done
+	skip 'needs a directory on a disk, in ALTMMAP_SCRATCH'
 }
 
 # mount_altmmap [OPTIONS]: on $mnt, which has a space in it.

@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <altmmap.h>
+#include <fcntl.h>
+#include <kselftest.h>
+#include <limits.h>
+#include <linux/dm-ioctl.h>
+#include <linux/io_uring.h>
+#include <linux/magic.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <sys/vfs.h>
+
+#include "require.h"
+#include "util.h"
+
+extern const bool runs_anywhere __attribute__((weak));
+
+static bool exists(const char *path)
+{
+	return !access(path, F_OK);
+}
+
+static bool opened(int fd)
+{
+	return fd >= 0 && !close(fd);
+}
+
+static const char *given(const char *name)
+{
+	const char *value = getenv(name);
+
+	return value && *value ? value : NULL;
+}
+
+/* tmpfs takes O_DIRECT since 6.6, but pins nothing for it. */
+static bool on_disk(const char *dir)
+{
+	struct statfs fs;
+
+	return !statfs(dir, &fs) && fs.f_type != TMPFS_MAGIC &&
+	       opened(open(dir, O_TMPFILE | O_RDWR | O_DIRECT, 0600));
+}
+
+const char *scratch_dir(void)
+{
+	static const char * const usual[] = { "/var/tmp", ".", "/tmp" };
+	static const char *found;
+	const char *dir = given("ALTMMAP_SCRATCH");
+
+	if (!found && dir && on_disk(dir))
+		found = dir;
+	for (int i = 0; !found && !dir && i < ARRAY_SIZE(usual); i++)
+		if (on_disk(usual[i]))
+			found = usual[i];
+	return found;
+}
+
+/* Reloading any other build would swap the module under the tests that follow. */
+static bool is_loaded_build(const char *path)
+{
+	char note[128], *file;
+	int length = read_text(note, sizeof(note), "/sys/module/altmmap/notes/.note.gnu.build-id");
+	int fd = open(path, O_RDONLY);
+	off_t size = size_of(fd);
+	bool same;
+
+	file = mmap(NULL, size, PROT_READ, MAP_PRIVATE, fd, 0);
+	close(fd);
+	if (file == MAP_FAILED)
+		return false;
+	same = length > 0 && memmem(file, size, note, length);
+	munmap(file, size);
+	return same;
+}
+
+const char *module_file(void)
+{
+	/* Remembered, since there is nothing to compare with once the module is unloaded. */
+	static char path[PATH_MAX];
+	const char *file = given("ALTMMAP_KO");
+	FILE *modinfo;
+
+	if (file)
+		return exists(file) ? file : NULL;
+	if (path[0])
+		return path;
+	modinfo = popen("PATH=$PATH:/usr/sbin:/sbin modinfo -n altmmap 2>/dev/null", "r");
+	if (!modinfo)
+		return NULL;
+	if (fgets(path, sizeof(path), modinfo))
+		path[strcspn(path, "\n")] = '\0';
+	pclose(modinfo);
+	if (!is_loaded_build(path))
+		path[0] = '\0';
+	return path[0] ? path : NULL;
+}
+
+static bool has_memcg(void)
+{
+	char names[256];
+
+	return read_text(names, sizeof(names), "/sys/fs/cgroup/cgroup.subtree_control") > 0 &&
+	       strstr(names, "memory");
+}
+
+/* Asking loads the target's module. */
+static bool has_dm_target(const char *name)
+{
+	struct {
+		struct dm_ioctl head;
+		char answer[256];
+	} request = { .head = { .version = { DM_VERSION_MAJOR }, .data_size = sizeof(request) } };
+	int control = open("/dev/mapper/control", O_RDWR);
+	bool found;
+
+	strcpy(request.head.name, name);
+	found = !ioctl(control, DM_GET_TARGET_VERSION, &request);
+	close(control);
+	return found;
+}
+
+static bool has_program(const char *name)
+{
+	char path[PATH_MAX];
+	size_t length;
+
+	for (const char *dirs = given("PATH") ?: ""; *dirs; dirs += length + !!dirs[length]) {
+		length = strcspn(dirs, ":");
+		snprintf(path, sizeof(path), "%.*s/%s", (int)length, dirs, name);
+		if (!access(path, X_OK))
+			return true;
+	}
+	return false;
+}
+
+static const char *unmet_for_dm(void)
+{
+	if (!opened(open("/dev/loop-control", O_RDWR)))
+		return "needs CONFIG_BLK_DEV_LOOP";
+	if (!has_dm_target("linear"))
+		return "needs CONFIG_BLK_DEV_DM";
+	if (!opened(syscall(SYS_fsopen, "ext4", 0)))
+		return "needs CONFIG_EXT4_FS";
+	return has_program("mke2fs") ? NULL : "needs the program mke2fs";
+}
+
+const char *unmet(unsigned int needs)
+{
+	if (needs & NEED_DISK && !scratch_dir())
+		return "needs a directory on a disk, in ALTMMAP_SCRATCH";
+	if (needs & NEED_UNLOAD && !exists("/sys/module/altmmap/refcnt"))
+		return "needs CONFIG_MODULE_UNLOAD";
+	if (needs & NEED_MODULE_FILE && !module_file())
+		return "needs the loaded module's file, in ALTMMAP_KO";
+	if (needs & NEED_MEMCG && !has_memcg())
+		return "needs CONFIG_MEMCG, enabled in a cgroup2 on /sys/fs/cgroup";
+	if (needs & NEED_THP && !exists("/sys/kernel/mm/transparent_hugepage/enabled"))
+		return "needs CONFIG_TRANSPARENT_HUGEPAGE";
+	if (needs & NEED_USERFAULTFD && !opened(syscall(SYS_userfaultfd, 0)))
+		return "needs CONFIG_USERFAULTFD";
+	if (needs & NEED_IO_URING &&
+	    !opened(syscall(SYS_io_uring_setup, 1, &(struct io_uring_params){ 0 })))
+		return "needs CONFIG_IO_URING, and kernel.io_uring_disabled below 2";
+	if (needs & NEED_TRACING && !exists("/sys/kernel/tracing/events/altmmap"))
+		return "needs CONFIG_EVENT_TRACING, and tracefs on /sys/kernel/tracing";
+	if (needs & NEED_FAIL_NTH &&
+	    !(exists("/sys/kernel/debug/failslab") && exists("/sys/kernel/debug/fail_page_alloc")))
+		return "needs CONFIG_FAILSLAB and CONFIG_FAIL_PAGE_ALLOC, and debugfs";
+	if (needs & NEED_LOG_WRITES && !has_dm_target("log-writes"))
+		return "needs CONFIG_DM_LOG_WRITES";
+	return needs & NEED_DM ? unmet_for_dm() : NULL;
+}
+
+/* The harness's -h and -l run nothing. */
+static bool only_asking(void)
+{
+	char line[PATH_MAX];
+	int length = read_text(line, sizeof(line), "/proc/self/cmdline");
+
+	return length > 0 && (memmem(line, length, "\0-h", 4) || memmem(line, length, "\0-l", 4));
+}
+
+static const char *unmet_for_all(void)
+{
+	if (!exists("/sys/module/altmmap"))
+		return "needs the altmmap module loaded";
+	if (geteuid())
+		return "needs root";
+	if (!exists(ALTMMAP_CONTROL_PATH))
+		return "needs devtmpfs on /dev";
+	return exists("/proc/self/pagemap") ? NULL : "needs CONFIG_PROC_PAGE_MONITOR";
+}
+
+static void __attribute__((constructor)) require_for_all(void)
+{
+	const char *reason = unmet_for_all();
+
+	if (!reason || (&runs_anywhere && runs_anywhere) || only_asking())
+		return;
+	ksft_print_header();
+	ksft_exit_skip("%s\n", reason);
+}
