@@ -1,41 +1,84 @@
 # SPDX-License-Identifier: GPL-2.0
 #
-# "make selftests" at the top level calls this with KSRC, a kernel source tree,
-# and OUTPUT, the directory to fill. Programs are found by name:
+# The usual kselftest goals: all, run_tests, install with INSTALL_PATH=, and clean.
+# They work here, and linked or copied to a kernel's tools/testing/selftests/altmmap.
+# KSRC= names the kernel tree whose harness to use, and PROGRAMS= only some tests.
 #
-#   *_test.c    a kselftest_harness.h program, linked with lib/*.c
+# Programs are found by name. Tests may be here or one folder down, and install flat.
+#
+#   *_test.c    a kselftest_harness.h program, linked with lib/*.c and its folder's other C files
 #   *_test.sh   a shell test that prints TAP
 #   progs/*.c   a helper in bin/; lmdb* and sqlite* get their library
 #   bench/*.c   together, bin/altmmap-bench
 
-ifeq ($(and $(KSRC),$(OUTPUT)),)
-$(error Set KSRC and OUTPUT, or run "make selftests" at the top level)
+# The kernel's Makefile exports both. It installs the runner and the list itself.
+under_kernel := $(and $(BUILD),$(KHDR_INCLUDES))
+
+# Keep what is built apart from the sources, which may be a checkout behind a link.
+ifeq ($(realpath $(or $(OUTPUT),.)),$(CURDIR))
+override OUTPUT := $(CURDIR)/build
+EXTRA_CLEAN := $(OUTPUT)
 endif
+STAGE := $(OUTPUT)/installed
+EXTRA_CLEAN += $(OUTPUT)/obj $(OUTPUT)/bin $(STAGE)
 
-objects = $(patsubst %.c,$(OUTPUT)/obj/%.o,$(wildcard $(1)))
+sources := $(filter-out host/% build/%,$(wildcard *_test.c *_test.sh */*_test.c */*_test.sh))
+name = $(patsubst %.c,%,$(notdir $(1)))
+objects = $(patsubst %.c,$(OUTPUT)/obj/%.o,$(1))
 
-TEST_GEN_PROGS := $(basename $(wildcard *_test.c))
-TEST_PROGS := $(wildcard *_test.sh)
-TEST_FILES := $(wildcard data lib) $(OUTPUT)/bin
-EXTRA_CLEAN := $(OUTPUT)/obj $(OUTPUT)/bin
+PROGRAMS := $(sort $(call name,$(sources)))
+ifneq ($(words $(sources)),$(words $(sort $(call name,$(sources)))))
+$(error Two folders have a test of the same name)
+endif
+TEST_GEN_PROGS := $(filter-out %.sh,$(PROGRAMS))
+TEST_PROGS := $(foreach file,$(sources),$(if $(filter $(notdir $(file)),$(PROGRAMS)),$(file)))
 OVERRIDE_TARGETS := 1
 
-include $(KSRC)/tools/testing/selftests/lib.mk
+# Cleaning is no reason to fetch a harness.
+ifeq ($(MAKECMDGOALS),clean)
+clean:
+	$(RM) -r $(addprefix $(OUTPUT)/,$(TEST_GEN_PROGS)) $(EXTRA_CLEAN)
+.PHONY: clean
+else
 
-# lib.mk adds -D_GNU_SOURCE.
-CFLAGS += -O1 -Wall -MMD -D_FILE_OFFSET_BITS=64 -I. -I../uapi -isystem $(selfdir)
+# Behind a link, ".." is the checkout, and only $PWD still tells of the kernel tree.
+ifneq ($(KSRC),)
+lib_mk := $(wildcard $(KSRC)/tools/testing/selftests/lib.mk)
+else
+lib_mk := $(firstword $(wildcard ../lib.mk $(if $(under_kernel),$(PWD)/,$(dir $(PWD)))lib.mk))
+ifeq ($(lib_mk),)
+lib_mk := $(wildcard $(shell [ ! -x ../scripts/build ] || \
+	../scripts/build harness)/tools/testing/selftests/lib.mk)
+endif
+endif
+ifeq ($(and $(lib_mk),$(shell grep -ls FIXTURE_TEARDOWN_PARENT $(dir $(lib_mk))kselftest_harness.h)),)
+$(error Found no kselftest harness of Linux 6.12 or later; name such a source tree with KSRC=)
+endif
+
+include $(lib_mk)
+
+# lib.mk adds -D_GNU_SOURCE. uapi/ is for a copy of this folder, away from the checkout.
+CFLAGS += -O1 -Wall -MMD -D_FILE_OFFSET_BITS=64 -I. -iquote lib -isystem $(selfdir)
+CFLAGS += -I$(if $(wildcard ../uapi/altmmap.h),../uapi,uapi)
 LDLIBS += -lpthread
 
 PROGS := $(patsubst progs/%.c,$(OUTPUT)/bin/%,$(wildcard progs/*.c))
-BENCH := $(if $(wildcard bench/*.c),$(OUTPUT)/bin/altmmap-bench)
-COPIES := $(addprefix $(OUTPUT)/,run settings $(wildcard *.sh *.py lib/*.sh lib/*.py data/*))
+HELPERS := $(PROGS) $(OUTPUT)/bin/altmmap-bench
 
-all: support helpers
-support: $(COPIES)
-	@:
-helpers: $(PROGS) $(BENCH)
-	@mkdir -p $(OUTPUT)/bin
-.PHONY: support helpers
+# The cases that need a helper which cannot be built here are skipped.
+ifeq ($(shell echo 'int main(void) { return 0; }' | \
+	$(CC) $(LDFLAGS) -include lmdb.h -xc - -llmdb -o /dev/null 2>/dev/null && echo yes),)
+HELPERS := $(filter-out $(OUTPUT)/bin/lmdb% %/altmmap-bench,$(HELPERS))
+endif
+# tools is a link into the checkout, which "cp -rL" resolves and "cp -r" does not.
+ifneq ($(wildcard tools/Makefile),)
+HELPERS += $(OUTPUT)/bin/altmmapctl
+endif
+
+all: helpers
+helpers: $(HELPERS)
+	$(if $(filter %/altmmapctl,$^),@:,@echo 'No tools/ here: the shell tests need altmmapctl on PATH')
+.PHONY: helpers stage
 
 define link
 	@mkdir -p $(@D)
@@ -50,7 +93,11 @@ $(OUTPUT)/obj/%.o: %.c Makefile
 # The harness changes a local between setjmp and longjmp. If that is optimised,
 # a failed ASSERT runs FIXTURE_TEARDOWN_PARENT in the wrong process.
 $(OUTPUT)/obj/%_test.o: CFLAGS += -O0
-$(TEST_GEN_PROGS): $(OUTPUT)/%: $(OUTPUT)/obj/%.o $(call objects,lib/*.c)
+
+beside = $(filter-out ./% %_test.c,$(wildcard $(dir $(1))*.c))
+$(foreach file,$(filter %.c,$(sources)),$(eval \
+	$(OUTPUT)/$(call name,$(file)): $(call objects,$(file) $(call beside,$(file)))))
+$(TEST_GEN_PROGS): $(call objects,$(wildcard lib/*.c))
 	$(link)
 
 $(OUTPUT)/bin/lmdb%: LDLIBS += -llmdb
@@ -60,12 +107,38 @@ $(PROGS): $(OUTPUT)/bin/%: $(OUTPUT)/obj/progs/%.o
 
 $(OUTPUT)/obj/bench/%.o: CFLAGS += -O2
 $(OUTPUT)/bin/altmmap-bench: LDLIBS += -llmdb -lm
-$(OUTPUT)/bin/altmmap-bench: $(call objects,bench/*.c)
+$(OUTPUT)/bin/altmmap-bench: $(call objects,$(wildcard bench/*.c))
 	$(link)
 
-$(COPIES): $(OUTPUT)/%: %
-	@mkdir -p $(@D)
-	@cp -RT $< $@
-	@$(if $(filter %_test.sh,$@),chmod +x $@)
+$(OUTPUT)/bin/altmmapctl: $(wildcard tools/*.[ch] tools/Makefile ../uapi/*.h uapi/*.h)
+	$(Q)$(MAKE) -s -C tools O=$(abspath $(OUTPUT))/obj/tools CC='$(CC)'
+	$(Q)install -D $(OUTPUT)/obj/tools/altmmapctl $@
+
+# $(call install_tests,DIR). lib.mk's own rule needs rsync, and would take lib/*.c along.
+define install_tests
+	$(Q)install -d $(addprefix $(1)/,bin data lib)
+	$(if $(PROGRAMS),$(Q)install $(TEST_GEN_PROGS) $(TEST_PROGS) $(1))
+	$(Q)install $(HELPERS) $(1)/bin
+	$(Q)install -m 644 config settings $(1)
+	$(Q)install -m 644 data/* $(1)/data
+	$(Q)install -m 644 lib/*.sh $(1)/lib
+endef
+
+# $(call install_suite,DIR): as the kernel's Makefile lays it out.
+define install_suite
+	$(call install_tests,$(1)/altmmap)
+	$(Q)install -D -t $(1)/kselftest $(selfdir)/kselftest/*.*
+	$(Q)install $(selfdir)/run_kselftest.sh $(1)
+	$(Q)for test in $(PROGRAMS); do echo altmmap:$$test; done >$(1)/kselftest-list.txt
+endef
+
+INSTALL_RULE = $(call $(if $(under_kernel),install_tests,install_suite),$(INSTALL_PATH))
+
+# In place, the runner finds "settings" only inside a kernel tree, and stops a test at 45 s.
+RUN_TESTS = $(STAGE)/run_kselftest.sh $(if $(summary),--summary)
+run_tests: stage
+stage: all
+	$(call install_suite,$(STAGE))
 
 -include $(wildcard $(OUTPUT)/obj/*.d $(OUTPUT)/obj/*/*.d)
+endif

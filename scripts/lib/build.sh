@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash disable=SC2154
-# Build the module, the tool and the selftests for the selected kernel, under build/.
+# Build the module and the selftests for the selected kernel, under build/.
 
 # mirror DIRECTORY PATH...
 # Link the checkout's sources into DIRECTORY. kbuild before 6.13 can only build
@@ -97,18 +97,6 @@ compiler()
 	esac
 }
 
-# Print the path of altmmapctl.
-build_tool()
-{
-	local dir=$top/build/$user_arch/tools cc
-
-	cc=$(compiler "$user_arch")
-	mkdir -p "$dir"
-	flock "$dir.lock" make -s -j"$(nproc)" -C "$top/tools" O="$dir" CC="$cc" >&2 ||
-		die "altmmapctl does not build"
-	echo "$dir/altmmapctl"
-}
-
 # selftests_make ARCH GOAL...
 selftests_make()
 {
@@ -121,20 +109,15 @@ selftests_make()
 		KSRC="$ksrc" OUTPUT="$dir" CC="$cc" "${@:2}" >&2 || die "the selftests do not build"
 }
 
-# build_selftests [TEST...]
-# Build the tests named and all that any test may call on; print the directory.
-build_selftests()
+# install_selftests DIRECTORY [TEST...]
+# Build and install the kernel's runner, the tests named and all that any test may call on.
+install_selftests()
 {
-	local dir=$top/build/$user_arch/selftests
-
 	need liblmdb-dev libsqlite3-dev
-	selftests_make "$user_arch" support "${@/#/$dir/}"
+	selftests_make "$user_arch" install INSTALL_PATH="$1" PROGRAMS="${*:2}"
 	if [[ $user_arch == i386 ]]; then
-		# Only the tests need be 32-bit, which spares us 32-bit LMDB and SQLite.
+		# Only the tests need be 32-bit, which spares us a 32-bit LMDB.
 		selftests_make amd64 helpers
-		cp -au "$top/build/amd64/selftests/bin" "$dir"
-	else
-		selftests_make "$user_arch" helpers
+		cp "$top"/build/amd64/selftests/bin/{lmdb*,altmmap-bench} "$1/altmmap/bin"
 	fi
-	echo "$dir"
 }

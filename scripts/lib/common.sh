@@ -36,6 +36,12 @@ digest()
 	sha256sum | cut -c1-12
 }
 
+# quote STRING: as one word for any POSIX shell.
+quote()
+{
+	printf "'%s'" "${1//\'/\'\\\'\'}"
+}
+
 is_debian12()
 {
 	grep -qsx 'VERSION_CODENAME=bookworm' /etc/os-release

@@ -35,18 +35,11 @@ add_file()
 	add_libraries "$from"
 }
 
-# add_selftests DIRECTORY
+# add_selftests [TEST...]
 add_selftests()
 {
-	mkdir -p "$root/selftests"
-	tar -cC "$1" --exclude=./obj . | tar -xC "$root/selftests"
+	install_selftests "$root/selftests" "$@"
 	[[ $userland ]] || add_libraries "$root/selftests"
-}
-
-# quote STRING: as one word for any POSIX shell.
-quote()
-{
-	printf "'%s'" "${1//\'/\'\\\'\'}"
 }
 
 # setting NAME VALUE: hand a variable to the guest's init.

@@ -3,6 +3,9 @@
 # What comes from Debian's kernel source: kselftest, checkpatch and the debug kernel.
 
 source_package=linux-source-6.12
+source_tool_files=(tools/testing/selftests/{'kselftest*',Makefile,lib.mk,run_kselftest.sh}
+	tools/{include,scripts} LICENSES
+	scripts/{checkpatch.pl,spelling.txt,const_structs.checkpatch,subarch.include})
 
 # source_unpack [MEMBER...]: all or part of the tree, into the current directory.
 source_unpack()
@@ -28,10 +31,9 @@ source_tools()
 		return
 	fi
 	version=$(apt_field bookworm-amd64 $source_package Version)
-	cached "kselftest-$version" "Fetching kselftest and checkpatch from $source_package" \
-		source_unpack 'tools/testing/selftests/kselftest*' tools/testing/selftests/lib.mk \
-		tools/testing/selftests/run_kselftest.sh tools/include tools/scripts LICENSES \
-		scripts/{checkpatch.pl,spelling.txt,const_structs.checkpatch,subarch.include}
+	cached "kselftest-$version-$(digest <<<"${source_tool_files[*]}")" \
+		"Fetching kselftest and checkpatch from $source_package" \
+		source_unpack "${source_tool_files[@]}"
 }
 
 debug_options()

@@ -1,0 +1,310 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * The whole ABI of altmmap. Nothing here ever changes its meaning.
+ *
+ * Every struct has one layout for 32- and 64-bit callers and may grow at its
+ * end. The kernel takes the caller's idea of its size from the ioctl number:
+ * less than the first published size is EINVAL, and input beyond what the
+ * kernel knows must be zero (E2BIG), so zero a struct before filling it in.
+ * Output that the kernel does not know is zero, and a new output field will
+ * always use zero for "not known". Unknown flags and non-zero padding are
+ * EINVAL. Offsets, lengths and sizes are in bytes. New descriptors are
+ * close-on-exec.
+ */
+#ifndef _UAPI_ALTMMAP_H
+#define _UAPI_ALTMMAP_H
+
+#include <linux/ioctl.h>
+#include <linux/types.h>
+
+#define ALTMMAP_CONTROL_PATH	"/dev/altmmap-control"
+#define ALTMMAP_NODE_PREFIX	"/dev/altmmap"
+#define ALTMMAP_SUPER_MAGIC	0x616c746d	/* statfs f_type, "altm" */
+
+#define ALTMMAP_MAX_SIZE	(1ULL << 50)
+#define ALTMMAP_MAX_NODES	1024
+#define ALTMMAP_MAX_USER_NODES	64	/* per user without CAP_SYS_RESOURCE */
+#define ALTMMAP_MAX_TRACKERS	64	/* per object */
+#define ALTMMAP_MAX_SNAPSHOTS	64	/* per object */
+#define ALTMMAP_MAX_RULES	64	/* per object, and per mount */
+#define ALTMMAP_MAX_ARMED_DIRS	64	/* per mount */
+#define ALTMMAP_MAX_DELAY_MS	60000
+#define ALTMMAP_MIN_RESIDENT_PAGES 16
+
+/* What an object is. Each call says which of these it takes. */
+#define ALTMMAP_HUGE		(1U << 0)
+#define ALTMMAP_UNTRACKED	(1U << 1)
+#define ALTMMAP_READONLY	(1U << 2)
+#define ALTMMAP_SNAPSHOT	(1U << 3)
+#define ALTMMAP_BACKED		(1U << 4)
+#define ALTMMAP_TRANSACTIONAL	(1U << 5)
+
+/**
+ * struct altmmap_create - a new, empty object
+ * @size: its size
+ * @flags: ALTMMAP_HUGE, ALTMMAP_UNTRACKED
+ * @pad: zero
+ */
+struct altmmap_create {
+	__aligned_u64 size;
+	__u32 flags;
+	__u32 pad;
+};
+
+/* Replay the journal even though it names another file. */
+#define ALTMMAP_ATTACH_ADOPT	(1U << 31)
+
+/**
+ * struct altmmap_attach - a new object over a regular file
+ * @max_resident: most memory to hold the file's pages in; 0 for no bound
+ * @file_fd: the file
+ * @journal_fd: its journal; may be -1 with ALTMMAP_READONLY
+ * @flags: ALTMMAP_READONLY, ALTMMAP_TRANSACTIONAL, ALTMMAP_ATTACH_ADOPT
+ * @pad: zero
+ */
+struct altmmap_attach {
+	__aligned_u64 max_resident;
+	__s32 file_fd;
+	__s32 journal_fd;
+	__u32 flags;
+	__u32 pad;
+};
+
+/* Destroy a backed node even though its changes cannot be committed. */
+#define ALTMMAP_DESTROY_FORCE	(1U << 0)
+
+/**
+ * struct altmmap_destroy - remove a node
+ * @node: the N of /dev/altmmapN
+ * @flags: ALTMMAP_DESTROY_FORCE
+ */
+struct altmmap_destroy {
+	__u32 node;
+	__u32 flags;
+};
+
+/**
+ * struct altmmap_snapshot_fd - names a snapshot
+ * @fd: a descriptor of the snapshot, or of a node that publishes it
+ * @flags: zero
+ */
+struct altmmap_snapshot_fd {
+	__s32 fd;
+	__u32 flags;
+};
+
+/**
+ * struct altmmap_flags - the argument of a call that has only options
+ * @flags: zero unless the call names some
+ * @pad: zero
+ */
+struct altmmap_flags {
+	__u32 flags;
+	__u32 pad;
+};
+
+/**
+ * struct altmmap_info - an object's size and counters
+ * @size: its size
+ * @resident_pages: base pages it holds; for a snapshot, its saved copies
+ * @mappings: memory areas that map it now
+ * @faults: accesses to a page that the mapping did not have
+ * @write_faults: faults that made a shared page writable
+ * @sigbus: faults refused
+ * @huge_pages: PMD-sized folios among the resident pages
+ * @huge_fallbacks: times a PMD-sized range had to start with a base page
+ * @max_resident: as attached, rounded down to pages
+ * @commits: commits that reached the backing file
+ * @evictions: clean pages given up
+ * @flags: ALTMMAP_HUGE to ALTMMAP_TRANSACTIONAL
+ * @page_size: the size of a base page
+ * @trackers: open trackers
+ * @snapshots: snapshots of it that exist
+ */
+struct altmmap_info {
+	__aligned_u64 size;
+	__aligned_u64 resident_pages;
+	__aligned_u64 mappings;
+	__aligned_u64 faults;
+	__aligned_u64 write_faults;
+	__aligned_u64 sigbus;
+	__aligned_u64 huge_pages;
+	__aligned_u64 huge_fallbacks;
+	__aligned_u64 max_resident;
+	__aligned_u64 commits;
+	__aligned_u64 evictions;
+	__u32 flags;
+	__u32 page_size;
+	__u32 trackers;
+	__u32 snapshots;
+};
+
+/**
+ * struct altmmap_resize - set the size
+ * @size: the new size
+ * @flags: zero
+ * @pad: zero
+ */
+struct altmmap_resize {
+	__aligned_u64 size;
+	__u32 flags;
+	__u32 pad;
+};
+
+/**
+ * struct altmmap_extent - the bytes to reserve or to punch
+ * @offset: the first
+ * @length: how many; not zero
+ * @flags: zero
+ * @pad: zero
+ */
+struct altmmap_extent {
+	__aligned_u64 offset;
+	__aligned_u64 length;
+	__u32 flags;
+	__u32 pad;
+};
+
+/* One collected range. As an array element, it alone never grows. */
+struct altmmap_range {
+	__aligned_u64 offset;
+	__aligned_u64 length;
+};
+
+/**
+ * struct altmmap_collect - take a tracker's changed ranges
+ * @ranges: address of an array of struct altmmap_range
+ * @size: out: the object's size at the cut
+ * @capacity: elements in the array
+ * @count: out: elements filled, ascending and never adjacent
+ * @remaining: out: ranges that did not fit, kept for the next call
+ * @flags: zero
+ */
+struct altmmap_collect {
+	__aligned_u64 ranges;
+	__aligned_u64 size;
+	__u32 capacity;
+	__u32 count;
+	__u32 remaining;
+	__u32 flags;
+};
+
+#define ALTMMAP_ON_READ		1
+#define ALTMMAP_ON_WRITE	2
+#define ALTMMAP_ON_SYNC		3
+
+#define ALTMMAP_ALWAYS		1000000	/* a probability of one */
+
+/**
+ * struct altmmap_rule - when to fail or delay an access
+ * @offset: start of the bytes it covers
+ * @length: how many; 0 for all from @offset on
+ * @skip: hits to let through first
+ * @times: how often to fire; 0 for no bound
+ * @seed: fixes which hits fire when @probability is below one
+ * @on: ALTMMAP_ON_READ, ALTMMAP_ON_WRITE or ALTMMAP_ON_SYNC
+ * @probability: of firing, in millionths: 1 to ALTMMAP_ALWAYS
+ * @error: fail with this positive errno, at most 511; or zero
+ * @delay_ms: delay by this much; exactly one of @error and this is set
+ * @flags: zero
+ * @pad: zero
+ */
+struct altmmap_rule {
+	__aligned_u64 offset;
+	__aligned_u64 length;
+	__aligned_u64 skip;
+	__aligned_u64 times;
+	__aligned_u64 seed;
+	__u32 on;
+	__u32 probability;
+	__u32 error;
+	__u32 delay_ms;
+	__u32 flags;
+	__u32 pad;
+};
+
+/**
+ * struct altmmap_rule_info - read a rule back
+ * @index: which, from 0 in the order added; ENOENT past the last
+ * @flags: zero
+ * @hits: out: accesses it covered
+ * @fired: out: accesses it failed or delayed
+ * @rule: out: as added; last, because this struct grows only as that one does
+ */
+struct altmmap_rule_info {
+	__u32 index;
+	__u32 flags;
+	__aligned_u64 hits;
+	__aligned_u64 fired;
+	struct altmmap_rule rule;
+};
+
+/* While the power is off, fsync and msync wait for it before they fail. */
+#define ALTMMAP_CUT_HOLD	(1U << 0)
+
+/**
+ * struct altmmap_cut - cut the power
+ * @at_sync: 0 for now; N for just before the Nth sync from now
+ * @seed: fixes which unsynced pages survive
+ * @keep_percent: each unsynced page's chance to survive, 0 to 100
+ * @flags: ALTMMAP_CUT_HOLD, with @at_sync only
+ */
+struct altmmap_cut {
+	__aligned_u64 at_sync;
+	__aligned_u64 seed;
+	__u32 keep_percent;
+	__u32 flags;
+};
+
+#define ALTMMAP_POWER_DISARMED	0
+#define ALTMMAP_POWER_ARMED	1
+#define ALTMMAP_POWER_OFF	2	/* a scheduled cut has struck */
+
+/**
+ * struct altmmap_power - the state of the simulated power supply
+ * @syncs: syncs that took effect since arming
+ * @cut_in: syncs until the scheduled cut, that one included; 0 for none
+ * @state: ALTMMAP_POWER_DISARMED, ALTMMAP_POWER_ARMED or ALTMMAP_POWER_OFF
+ * @pad: zero
+ */
+struct altmmap_power {
+	__aligned_u64 syncs;
+	__aligned_u64 cut_in;
+	__u32 state;
+	__u32 pad;
+};
+
+#define ALTMMAP_IOC_TYPE	0xbc
+
+/* On the control node. Those that make a node return its number. */
+#define ALTMMAP_IOC_CREATE	_IOW(ALTMMAP_IOC_TYPE, 0x00, struct altmmap_create)
+#define ALTMMAP_IOC_DESTROY	_IOW(ALTMMAP_IOC_TYPE, 0x01, struct altmmap_destroy)
+#define ALTMMAP_IOC_CREATE_FD	_IOW(ALTMMAP_IOC_TYPE, 0x02, struct altmmap_create)
+#define ALTMMAP_IOC_PUBLISH	_IOW(ALTMMAP_IOC_TYPE, 0x03, struct altmmap_snapshot_fd)
+#define ALTMMAP_IOC_ATTACH	_IOW(ALTMMAP_IOC_TYPE, 0x04, struct altmmap_attach)
+
+/* On an object. GET_FD (takes ALTMMAP_READONLY), TRACK and SNAPSHOT return a descriptor. */
+#define ALTMMAP_IOC_INFO	_IOR(ALTMMAP_IOC_TYPE, 0x10, struct altmmap_info)
+#define ALTMMAP_IOC_RESIZE	_IOW(ALTMMAP_IOC_TYPE, 0x11, struct altmmap_resize)
+#define ALTMMAP_IOC_RESERVE	_IOW(ALTMMAP_IOC_TYPE, 0x12, struct altmmap_extent)
+#define ALTMMAP_IOC_PUNCH	_IOW(ALTMMAP_IOC_TYPE, 0x13, struct altmmap_extent)
+#define ALTMMAP_IOC_GET_FD	_IOW(ALTMMAP_IOC_TYPE, 0x14, struct altmmap_flags)
+#define ALTMMAP_IOC_TRACK	_IOW(ALTMMAP_IOC_TYPE, 0x15, struct altmmap_flags)
+#define ALTMMAP_IOC_SNAPSHOT	_IOW(ALTMMAP_IOC_TYPE, 0x16, struct altmmap_flags)
+#define ALTMMAP_IOC_ROLLBACK	_IOW(ALTMMAP_IOC_TYPE, 0x17, struct altmmap_snapshot_fd)
+
+/* On a tracker. */
+#define ALTMMAP_IOC_COLLECT	_IOWR(ALTMMAP_IOC_TYPE, 0x20, struct altmmap_collect)
+
+/* On an object, or on the root directory of a mount. */
+#define ALTMMAP_IOC_RULE_ADD	_IOW(ALTMMAP_IOC_TYPE, 0x30, struct altmmap_rule)
+#define ALTMMAP_IOC_RULE_CLEAR	_IOW(ALTMMAP_IOC_TYPE, 0x31, struct altmmap_flags)
+#define ALTMMAP_IOC_RULE_INFO	_IOWR(ALTMMAP_IOC_TYPE, 0x32, struct altmmap_rule_info)
+
+/* On an object, or on any directory of a mount. */
+#define ALTMMAP_IOC_ARM		_IOW(ALTMMAP_IOC_TYPE, 0x40, struct altmmap_flags)
+#define ALTMMAP_IOC_DISARM	_IOW(ALTMMAP_IOC_TYPE, 0x41, struct altmmap_flags)
+#define ALTMMAP_IOC_CUT		_IOW(ALTMMAP_IOC_TYPE, 0x42, struct altmmap_cut)
+#define ALTMMAP_IOC_POWER	_IOR(ALTMMAP_IOC_TYPE, 0x43, struct altmmap_power)
+
+#endif /* _UAPI_ALTMMAP_H */
