@@ -9,8 +9,8 @@
 # make torture      races on the debug kernel, for SECONDS=1800
 # make coverage     the module's line coverage under the selftests
 # make bench        the benchmark; BENCH='...' are its arguments
-# make selftests    the suite, to copy to a test machine of your own
-# make lint         checkpatch, shellcheck, sparse and a W=1 build
+# make selftests    the suite in build/kselftest, for a test machine of your own
+# make lint         checkpatch, shellcheck, ruff, mypy, sparse and a W=1 build
 # make install      with DKMS; also uninstall. DESTDIR= and PREFIX= are honoured
 # make deb          the same as a Debian package, in build/
 # make clean        remove what was built here, but not the cache of kernels
@@ -23,6 +23,8 @@ export CMD ARGS BENCH
 
 ALL_KERNELS := 6.1 6.12 debug newest arm64 6.12+32
 SECONDS := 1800
+KBUILD_FILES := $(addprefix altmmap.,ko o mod mod.c mod.o mod.gcno) .module-common.o \
+	.module-common.gcno Module.symvers modules.order
 
 all: module tools
 
@@ -58,7 +60,9 @@ bench:
 
 clean:
 	@$(MAKE) --no-print-directory -C tools clean
-	rm -rf build altmmap.* .*.cmd .module-common.o .tmp_* Module.symvers modules.order
+	@$(MAKE) --no-print-directory -C selftests clean
+	rm -rf build
+	rm -f $(KBUILD_FILES) $(KBUILD_FILES:%=.%.cmd) $(KBUILD_FILES:%=.%.d)
 	rm -f module/*.o module/*.gcno module/.*.cmd module/.*.d
 
 help:
