@@ -68,7 +68,8 @@ def parse(text: str) -> tuple[dict[str, str], list[Case]]:
             key, _, value = line[2:].partition(": ")
             about[key] = value
         elif match := CASE.fullmatch(line):
-            cases.append(Case(*match.groups()))
+            group, name, title, unit = match.groups()
+            cases.append(Case(group, name, title, unit))
         elif not words or words[0] in ("#", "subject"):
             continue
         elif cases and line.startswith("  ") and len(words) == 13:
@@ -95,8 +96,8 @@ def markdown(about: dict[str, str], cases: list[Case]) -> str:
         if case.group != group:
             group = case.group
             lines += ["", f"### {group.capitalize()}", "",
-                      "| Case | Subject | Median | Faults | Peer | Median | Faults "
-                      "| Speed-up | Target |",
+                      ("| Case | Subject | Median | Faults | Peer | Median | Faults "
+                       "| Speed-up | Target |"),
                       "|---|---|--:|--:|---|--:|--:|--:|---|"]
         for index, row in enumerate(case.rows):
             subject, peer = row.names()
@@ -157,8 +158,8 @@ def svg(about: dict[str, str], cases: list[Case]) -> str:
                  label(x, TOP, f"{2 ** power}x" if power >= 0 else f"1/{2 ** -power}", "middle")]
     return "\n".join([
         "<!-- SPDX-License-Identifier: GPL-2.0 -->",
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {y + LINE}" '
-        f'font-family="sans-serif" font-size="12" fill="{INK}">',
+        (f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {y + LINE}" '
+         f'font-family="sans-serif" font-size="12" fill="{INK}">'),
         box(0, WIDTH, 0, y + LINE, "#fff"),
         label(12, 24, "Speed-up over each peer; a black mark is the target", weight="bold"),
         label(12, 42, describe(about)),

@@ -19,11 +19,11 @@ TOP = Path(__file__).resolve().parents[2]
 def extract(page, directory):
     """Save the page's files, and return its commands with their output."""
     steps = []
-    for kind, body in re.findall(r"^```(\w+)\n(.*?)^```$", page, re.M | re.S):
+    for kind, body in re.findall(r"^```(\w+)\n(.*?)^```$", page, re.MULTILINE | re.DOTALL):
         if name := re.match(r"(?:/\*|#) (\w+\.\w+)", body):
             (directory / name[1]).write_text(body)
         if kind == "console":
-            steps += re.findall(r"^\$ ((?:.*\\\n)*.*\n)((?:(?!\$ ).*\n)*)", body, re.M)
+            steps += re.findall(r"^\$ ((?:.*\\\n)*.*\n)((?:(?!\$ ).*\n)*)", body, re.MULTILINE)
     return steps
 
 
@@ -45,7 +45,7 @@ def run(commands, directory):
                             "--log", TOP / "build/logs/examples.console",
                             "--add", f"{directory}:/examples",
                             "cp -r /examples/. /scratch; cd /scratch; sh session 2>&1 | cat"],
-                           stdout=subprocess.PIPE, text=True)
+                           stdout=subprocess.PIPE, text=True, check=False)
     return guest.stdout.split(MARK)[1:], guest.returncode == 0
 
 
