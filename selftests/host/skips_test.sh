@@ -25,6 +25,9 @@ all='for test in *_test *_test.sh; do ./$test; echo "exit $?"; done'
 	./journal_test >/out/diskless
 	./altmmapctl_test.sh backing_refusals >>/out/diskless
 	./reload_test >/out/fileless
+	modules=/modules/$(uname -r)
+	mkdir -p "$modules" && cp /opt/altmmap.ko "$modules" && depmod
+	./module_test -t rmmod_takes_idle_nodes_along >/out/modinfo
 	mount --bind /scratch /tmp
 	./journal_test >/out/default
 	umount /tmp
@@ -71,6 +74,7 @@ expect 'no root' "$(whole rootless 'needs root')" "$most $most 1"
 expect 'no disk' "$(results diskless)" 'needs a directory on a disk, in ALTMMAP_SCRATCH|ok'
 expect 'a disk is found unasked' "$(results default)" ok
 expect "no module's file" "$(results fileless)" "needs the loaded module's file, in ALTMMAP_KO"
+expect 'modinfo finds it' "$(results modinfo)" ok
 expect 'no fio' "$(results programless)" 'needs the program fio'
 expect 'no tracefs' "$(results optionless)" \
 	'needs CONFIG_EVENT_TRACING, and tracefs on /sys/kernel/tracing'

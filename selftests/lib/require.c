@@ -15,6 +15,10 @@
 
 extern const bool runs_anywhere __attribute__((weak));
 
+/* Read before the harness forks: a teardown looks for the file with the module unloaded. */
+static char build_id[128];
+static int build_id_length;
+
 static bool exists(const char *path)
 {
 	return !access(path, F_OK);
@@ -58,24 +62,22 @@ const char *scratch_dir(void)
 /* Reloading any other build would swap the module under the tests that follow. */
 static bool is_loaded_build(const char *path)
 {
-	char note[128], *file;
-	int length = read_text(note, sizeof(note), "/sys/module/altmmap/notes/.note.gnu.build-id");
 	int fd = open(path, O_RDONLY);
 	off_t size = size_of(fd);
+	char *file;
 	bool same;
 
 	file = mmap(NULL, size, PROT_READ, MAP_PRIVATE, fd, 0);
 	close(fd);
 	if (file == MAP_FAILED)
 		return false;
-	same = length > 0 && memmem(file, size, note, length);
+	same = build_id_length > 0 && memmem(file, size, build_id, build_id_length);
 	munmap(file, size);
 	return same;
 }
 
 const char *module_file(void)
 {
-	/* Remembered, since there is nothing to compare with once the module is unloaded. */
 	static char path[PATH_MAX];
 	const char *file = given("ALTMMAP_KO");
 	FILE *modinfo;
@@ -195,6 +197,8 @@ static void __attribute__((constructor)) require_for_all(void)
 {
 	const char *reason = unmet_for_all();
 
+	build_id_length = read_text(build_id, sizeof(build_id),
+				    "/sys/module/altmmap/notes/.note.gnu.build-id");
 	if (!reason || (&runs_anywhere && runs_anywhere) || only_asking())
 		return;
 	ksft_print_header();
