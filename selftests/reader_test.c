@@ -52,8 +52,7 @@ TEST_F(reader, stuck_in_read_is_no_writer)
 	struct uffd_msg message;
 	pthread_t thread;
 
-	if (uffd < 0)
-		SKIP(return, "needs CONFIG_USERFAULTFD");
+	REQUIRE(NEED_USERFAULTFD);
 	ASSERT_OK(ioctl(uffd, UFFDIO_API, &(struct uffdio_api) { UFFD_API }));
 	ASSERT_OK(ioctl(uffd, UFFDIO_REGISTER, &range));
 	self->map[0] = 1;

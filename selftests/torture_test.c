@@ -3,7 +3,7 @@
  * Many processes race everything there is on one object, in each mode in turn.
  * Then the threads of one process do, which share page tables and TLB entries.
  *
- * ALTMMAP_TORTURE_SECONDS is the time for each of those two, in all modes together.
+ * ALTMMAP_TORTURE_SECONDS is the time for all of that together.
  * ALTMMAP_SEED repeats the choices, though not how they interleave.
  */
 
@@ -34,13 +34,14 @@ static void __attribute__((destructor)) preempt_as_before(void)
 		write_text(old_preemption, PREEMPT_PATH);
 }
 
+/* For each of the two parts. */
 static unsigned long milliseconds(void)
 {
 	static unsigned long seconds;
 
 	if (!seconds)
-		seconds = setting("ALTMMAP_TORTURE_SECONDS", debug_kernel() ? 40 : 8);
-	return seconds * 1000;
+		seconds = setting("ALTMMAP_TORTURE_SECONDS", debug_kernel() ? 60 : 16);
+	return seconds * 1000 / 2;
 }
 
 SUBJECT_FIXTURE(torture, EVERY_SUBJECT);

@@ -254,17 +254,35 @@ static void roll_back(void)
 	torture.steps++;
 }
 
+/* Roll back under a reader that is faulting in the copies: beside it, or in its stead. */
+static void interrupt_reader(uint64_t *random)
+{
+	bool preempt = prng_below(random, 4);
+
+	run_on(!preempt);
+	/* A cgroup may forbid this. Waking up then preempts less often. */
+	sched_setscheduler(0, SCHED_FIFO, &(struct sched_param) { 1 });
+	for (int i = 0; i < 64; i++) {
+		write_round(false);
+		if (preempt)
+			usleep(1 + prng_below(random, 200));
+		else
+			spin(random, 64 << i % 8);
+		roll_back();
+		usleep(100);
+	}
+	MUST(sched_setscheduler(0, SCHED_OTHER, &(struct sched_param) {}));
+	run_on(1);
+}
+
 static void act(uint64_t *random, enum part which)
 {
 	unsigned long until = zaps + 3;
 	uint32_t slots[SLOTS];
 
 	cue(which);
-	for (int i = 0; which == ON_CUE && i < 64; i++) {
-		write_round(false);
-		spin(random, 64 << i % 8);
-		roll_back();
-	}
+	if (which == ON_CUE)
+		interrupt_reader(random);
 	while (which == STORE_ON && zaps < until) {
 		usleep(300);
 		if (zapping_map)
