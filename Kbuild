@@ -16,9 +16,10 @@ endif
 obj-m := altmmap.o
 
 # Each group uses only itself and the groups above it.
-store := quota ranges object reach store evict load page image
+store := quota ranges object reach store evict load disk prints page image
 barrier := barrier space restore
-features := arg tracker snapshot inject synced supply power journal commit writer backing
+features := arg tracker snapshot inject synced supply power journal replay recover room guard \
+	commit worker writer backing
 operations := batch fault vm rw ioctl file inode anon
 ways-in := sysfs node control dir super main
 

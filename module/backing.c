@@ -5,16 +5,22 @@
 #include <linux/file.h>
 #include <linux/memcontrol.h>
 #include <linux/module.h>
+#include <linux/reboot.h>
 #include <linux/slab.h>
 
 #include "backing.h"
 #include "barrier.h"
-#include "commit.h"
+#include "disk.h"
 #include "evict.h"
+#include "prints.h"
+#include "recover.h"
 #include "space.h"
 #include "store.h"
+#include "worker.h"
 
-static DEFINE_SPINLOCK(attached_lock);
+#define SHUTDOWN_PATIENCE (60 * HZ)
+
+static DEFINE_MUTEX(attached_lock);
 static LIST_HEAD(attached);
 
 int altmmap_backing_check(const struct altmmap_attach *arg)
@@ -34,7 +40,7 @@ static int file_check(struct file *file, bool writable)
 	const struct file_operations *ops = file->f_op;
 	struct inode *inode = file_inode(file);
 
-	if (inode->i_sb->s_magic == ALTMMAP_SUPER_MAGIC)
+	if (altmmap_disk_inode(file)->i_sb->s_magic == ALTMMAP_SUPER_MAGIC)
 		return -ELOOP;
 	if (!S_ISREG(inode->i_mode))
 		return -EINVAL;
@@ -65,12 +71,15 @@ static struct file *file_reopen(int fd, bool writable)
 	return ours;
 }
 
+/* Also if one of the two is reached through an overlay. */
+static bool same_file(struct file *a, struct file *b)
+{
+	return a && b && altmmap_disk_inode(a) == altmmap_disk_inode(b);
+}
+
 static bool backing_uses(struct altmmap_backing *backing, struct file *file)
 {
-	struct file *log = backing->journal.log;
-
-	return file && (file_inode(file) == file_inode(backing->cache.file) ||
-			(log && file_inode(file) == file_inode(log)));
+	return same_file(file, backing->cache.file) || same_file(file, backing->journal.log);
 }
 
 static int backing_claim(struct altmmap_backing *backing)
@@ -78,7 +87,7 @@ static int backing_claim(struct altmmap_backing *backing)
 	struct altmmap_backing *other;
 	int err = 0;
 
-	spin_lock(&attached_lock);
+	mutex_lock(&attached_lock);
 	list_for_each_entry(other, &attached, link)
 		if ((other->cache.file->f_mode | backing->cache.file->f_mode) & FMODE_WRITE &&
 		    (backing_uses(other, backing->cache.file) ||
@@ -86,22 +95,24 @@ static int backing_claim(struct altmmap_backing *backing)
 			err = -EBUSY;
 	if (!err)
 		list_add(&backing->link, &attached);
-	spin_unlock(&attached_lock);
+	mutex_unlock(&attached_lock);
 	return err;
 }
 
 static void backing_free(struct altmmap_backing *backing)
 {
-	spin_lock(&attached_lock);
+	mutex_lock(&attached_lock);
 	list_del(&backing->link);
-	spin_unlock(&attached_lock);
+	mutex_unlock(&attached_lock);
 
+	altmmap_guard_stop(&backing->guard);
 	if (backing->journal.log)
 		fput(backing->journal.log);
 	if (backing->cache.file)
 		fput(backing->cache.file);
 	altmmap_journal_exit(&backing->journal);
 	altmmap_ranges_clear(&backing->cache.gone);
+	altmmap_prints_forget(&backing->cache, 0, ALTMMAP_END);
 	mem_cgroup_put(backing->memcg);
 	kfree(backing);
 }
@@ -121,28 +132,29 @@ static int backing_open(struct altmmap_backing *backing, const struct altmmap_at
 		if (IS_ERR(file))
 			return PTR_ERR(file);
 		backing->journal.log = file;
-		if (file_inode(file) == file_inode(backing->cache.file))
+		if (same_file(file, backing->cache.file))
 			return -EINVAL;
 	}
 	return altmmap_journal_init(&backing->journal);
 }
 
-/* Finish an interrupted commit, and leave both files on disk as the state to start from. */
-static int backing_recover(struct altmmap_journal *journal, u32 flags)
+static int backing_start(struct altmmap_backing *backing, u32 flags)
 {
-	int err = journal->log ? altmmap_journal_check(journal, flags & ALTMMAP_ATTACH_ADOPT) :
-				 -ENODATA;
+	struct altmmap_journal *journal = &backing->journal;
 
-	if (err && err != -ENODATA)
-		return err;
+	if (altmmap_disk_size(journal->data) > ALTMMAP_MAX_SIZE)
+		return -EFBIG;
 	if (flags & ALTMMAP_READONLY)
-		return err ? 0 : -EROFS;
+		return altmmap_recover(journal, flags);
+	return altmmap_wait_thawed(backing) ?: altmmap_recover(journal, flags) ?:
+	       altmmap_guard_start(&backing->guard, journal);
+}
 
-	if (err)
-		err = vfs_fsync(journal->data, 1);
-	else
-		err = altmmap_journal_rewrite(journal) ?: altmmap_journal_apply(journal);
-	return err ?: altmmap_journal_idle(journal) ?: vfs_fsync(journal->log, 0);
+static void backing_serve(struct altmmap_backing *backing, bool in_service)
+{
+	mutex_lock(&attached_lock);
+	backing->in_service = in_service;
+	mutex_unlock(&attached_lock);
 }
 
 /* Put a file behind the new @obj, which nothing can open yet. */
@@ -157,49 +169,34 @@ int altmmap_backing_attach(struct altmmap_object *obj, const struct altmmap_atta
 	cache = &backing->cache;
 	INIT_LIST_HEAD(&backing->link);
 	backing->memcg = get_mem_cgroup_from_mm(current->mm);
-	altmmap_commit_setup(backing);
+	xa_init_flags(&cache->prints, XA_FLAGS_ACCOUNT);
+	altmmap_worker_setup(backing);
 
-	err = backing_open(backing, arg) ?: backing_claim(backing);
-	if (!err && i_size_read(file_inode(cache->file)) > ALTMMAP_MAX_SIZE)
-		err = -EFBIG;
-	if (!err)
-		err = backing_recover(&backing->journal, arg->flags);
+	err = backing_open(backing, arg) ?: backing_claim(backing) ?: backing_start(backing, arg->flags);
 	if (err) {
 		backing_free(backing);
 		return err;
 	}
 
-	/* With no writer yet, there is nothing that could be meant for a commit. */
-	backing->revert = obj->flags & ALTMMAP_TRANSACTIONAL;
 	cache->object = obj;
-	cache->size = i_size_read(file_inode(cache->file));
+	cache->size = altmmap_disk_size(cache->file);
 	down_write(&obj->barrier);
 	obj->cache = cache;
 	obj->max_resident = arg->max_resident >> PAGE_SHIFT;
 	altmmap_object_set_size(obj, cache->size);
 	altmmap_barrier_unlock(obj);
 	altmmap_evict_add(cache);
+	backing_serve(backing, true);
 	/* Unloading could not report a commit that failed. */
 	__module_get(THIS_MODULE);
 	return 0;
 }
 
-/*
- * Commit for the last time and let go of the file, leaving @obj empty. Nothing
- * has the object open any more. If this fails, the object is still attached.
- */
-int altmmap_backing_detach(struct altmmap_object *obj, bool force)
+/* Empty the object, which is about to lose its file. */
+static int backing_vacate(struct altmmap_object *obj)
 {
-	struct altmmap_backing *backing = altmmap_backing(obj);
-	bool writable = !(obj->flags & ALTMMAP_READONLY);
-	int failed = writable ? altmmap_commit(obj) : 0;
-	int err;
+	int err = altmmap_barrier_lock(obj);
 
-	if (failed && (!force || failed == -EINTR))
-		return failed;
-	flush_work(&backing->work);
-
-	err = altmmap_barrier_lock(obj);
 	if (err)
 		return err;
 	err = altmmap_discard_save(obj, 0, ALTMMAP_END);
@@ -210,15 +207,97 @@ int altmmap_backing_detach(struct altmmap_object *obj, bool force)
 		altmmap_store_remove_range(obj, 0, ALTMMAP_END);
 	}
 	altmmap_barrier_unlock(obj);
-	if (err)
-		return err;
+	return err;
+}
 
-	/* The file is complete, so a journal that cannot be emptied loses nothing. */
-	if (writable && !failed)
+/* The last commit. Returns its error or, if that is to be borne, ALTMMAP_LEFT_*. */
+static int backing_finish(struct altmmap_backing *backing, bool force)
+{
+	int err = altmmap_commit(backing->cache.object);
+
+	if (err && (!force || err == -EINTR))
+		return err;
+	if (altmmap_wait_thawed(backing))
+		return -EINTR;
+	flush_work(&backing->work);
+	return (err ? ALTMMAP_LEFT_DROPPED : 0) | (backing->unapplied ? ALTMMAP_LEFT_TORN : 0);
+}
+
+/*
+ * Commit for the last time and let go of the file, leaving @obj empty. Nothing
+ * has the object open any more. Returns a sum of ALTMMAP_LEFT_*, or else an error,
+ * and then the object is still attached.
+ */
+int altmmap_backing_detach(struct altmmap_object *obj, bool force)
+{
+	struct altmmap_backing *backing = altmmap_backing(obj);
+	bool writable = !(obj->flags & ALTMMAP_READONLY);
+	int left, err;
+
+	backing_serve(backing, false);
+	left = writable ? backing_finish(backing, force) : 0;
+	err = left < 0 ? left : backing_vacate(obj);
+	if (err) {
+		backing_serve(backing, true);
+		return err;
+	}
+
+	if (left)
+		pr_warn_ratelimited("altmmap: %pD: changes dropped; the file %s\n", backing->cache.file,
+				    backing->unapplied ? "needs its journal" : "has none of them");
+	/* The file is whole, so a journal that cannot be emptied loses nothing. */
+	if (writable && !backing->unapplied)
 		altmmap_journal_empty(&backing->journal);
 	backing_free(backing);
 	module_put(THIS_MODULE);
-	return 0;
+	return left;
+}
+
+static bool commits_unasked(struct altmmap_backing *backing)
+{
+	return backing->in_service &&
+	       !(backing->cache.object->flags & (ALTMMAP_READONLY | ALTMMAP_TRANSACTIONAL));
+}
+
+/*
+ * Our open files have kept their filesystems writable, and the disks still work.
+ * A commit that outlasts our patience is one more that a crash has interrupted.
+ */
+static int backing_shutdown(struct notifier_block *block, unsigned long action, void *data)
+{
+	struct altmmap_backing *backing;
+	long left = SHUTDOWN_PATIENCE;
+
+	mutex_lock(&attached_lock);
+	list_for_each_entry(backing, &attached, link)
+		if (commits_unasked(backing))
+			altmmap_worker_ask(backing);
+	list_for_each_entry(backing, &attached, link) {
+		long request = READ_ONCE(backing->requested);
+
+		if (commits_unasked(backing))
+			left = wait_event_timeout(backing->wait,
+						  altmmap_worker_served(backing, request), left);
+	}
+	mutex_unlock(&attached_lock);
+	return NOTIFY_DONE;
+}
+
+static struct notifier_block shutdown_notifier = { .notifier_call = backing_shutdown };
+
+int __init altmmap_backing_init(void)
+{
+	int err = altmmap_worker_init();
+
+	if (!err)
+		register_reboot_notifier(&shutdown_notifier);
+	return err;
+}
+
+void altmmap_backing_exit(void)
+{
+	unregister_reboot_notifier(&shutdown_notifier);
+	altmmap_worker_exit();
 }
 
 /* Print the backing file's path and a newline to a sysfs buffer. */

@@ -9,4 +9,7 @@ int altmmap_backing_attach(struct altmmap_object *obj, const struct altmmap_atta
 int altmmap_backing_detach(struct altmmap_object *obj, bool force);
 ssize_t altmmap_backing_path(struct altmmap_object *obj, char *page);
 
+int altmmap_backing_init(void);
+void altmmap_backing_exit(void);
+
 #endif

@@ -18,6 +18,7 @@
 
 #include "barrier.h"
 #include "image.h"
+#include "prints.h"
 #include "reach.h"
 #include "store.h"
 #include "trace.h"
@@ -38,8 +39,10 @@ int altmmap_step(struct altmmap_object *obj, struct folio *folio)
 	if (err)
 		return err;
 
-	if (obj->cache)
+	if (obj->cache) {
+		altmmap_prints_note(obj, folio);
 		altmmap_store_dirty(obj, folio);
+	}
 	xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
 	folio_set_checked(folio);
 	altmmap_barrier_wake(obj);

@@ -1,28 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Commits: a cut of what has changed, to the journal and then to the file.
- *
- * Each backed object has one work item that runs them. So they are serialised,
- * syncs that arrive together share one, and no commit is cut short by the
- * signals or the limits of the task that happened to ask for it.
+ * Commits: a cut of what has changed, to the journal and then to the file. All
+ * that can be secured is, before the file is touched; up to there a commit that
+ * fails is withdrawn without a trace. From there on it can only be finished.
  */
-
-#include <linux/cred.h>
-#include <linux/memcontrol.h>
-#include <linux/sched/mm.h>
 
 #include "barrier.h"
 #include "commit.h"
+#include "disk.h"
 #include "image.h"
+#include "prints.h"
+#include "replay.h"
 #include "restore.h"
+#include "room.h"
 #include "store.h"
-#include "trace.h"
 
-static struct workqueue_struct *commit_queue;
+/* So much of the journal stays in the page cache, since every commit writes it. */
+#define JOURNAL_CACHED SZ_2M
 
 struct commit {
 	struct altmmap_ranges pages;	/* neither dirty nor clean while in here */
 	struct altmmap_image image;	/* of those pages */
+	struct altmmap_room room;
 };
 
 /* Mark the pages of a commit that is over, unless they are dirty again. */
@@ -84,50 +83,139 @@ static int commit_cut(struct altmmap_object *obj, struct commit *commit)
 	return err;
 }
 
-static int commit_write_run(struct altmmap_backing *backing, struct commit *commit,
-			    const struct altmmap_run *run, bool data)
+/* The pages are no more than one record takes. */
+static int commit_record(struct altmmap_backing *backing, struct commit *commit, pgoff_t start,
+			 pgoff_t end, bool data)
 {
-	loff_t pos = altmmap_bytes(run->start);
-	loff_t end = min(altmmap_bytes(run->end), commit->image.size);
-	int err = pos < end ? altmmap_journal_record(&backing->journal, data, pos, end) : 0;
-	void *page;
+	struct altmmap_journal *journal = &backing->journal;
+	struct altmmap_record record = { .pos = altmmap_bytes(start) };
+	pgoff_t index;
+	int err;
 
-	for (; data && pos < end && !err; pos += PAGE_SIZE) {
-		page = altmmap_journal_space(&backing->journal, min_t(loff_t, end - pos, PAGE_SIZE));
-		err = PTR_ERR_OR_ZERO(page) ?:
-		      altmmap_image_read(backing->cache.object, &commit->image, pos >> PAGE_SHIFT,
-					 page);
+	record.length = min(altmmap_bytes(end), journal->size) - record.pos;
+	err = altmmap_journal_add(journal, &record, data) ?:
+	      altmmap_prints_get(&backing->cache, record.pos, record.length, record.prints,
+				 journal->scratch);
+	if (err || !data)
+		return err;
+
+	for (index = start; index < end && !err; index++)
+		err = altmmap_image_read(backing->cache.object, &commit->image, index,
+					 record.data + altmmap_bytes(index - start));
+	return err ?: altmmap_room_note(&commit->room, journal->data, &record);
+}
+
+/* Record what was punched between two runs of data. The file's own holes need nothing. */
+static int commit_write_zeroes(struct altmmap_backing *backing, struct commit *commit,
+			       pgoff_t index, pgoff_t end)
+{
+	struct altmmap_run *run;
+	pgoff_t stop;
+	int err = 0;
+
+	while (!err && (run = altmmap_ranges_find(&backing->cache.going, index))) {
+		index = max(index, run->start);
+		if (index < end)
+			index = altmmap_disk_next_data(backing->cache.file,
+						       altmmap_bytes(index)) >> PAGE_SHIFT;
+		if (index >= end)
+			break;
+		stop = min3(run->end, end, index + RECORD_MAX / PAGE_SIZE);
+		if (index < stop)
+			err = commit_record(backing, commit, index, stop, false);
+		index = max(index, stop);
 		cond_resched();
 	}
 	return err;
 }
 
-/* Zeroes come first: a page can have been punched and then written again. */
 static int commit_write(struct altmmap_backing *backing, struct commit *commit)
 {
+	pgoff_t index = 0, stop, end = altmmap_pages(commit->image.size);
 	struct altmmap_run *run;
 	int err = 0;
 
-	if (!altmmap_journal_fits(&backing->journal, commit->image.size))
-		return -EFBIG;
+	altmmap_journal_begin(&backing->journal, backing->cache.size, commit->image.size);
+	altmmap_ranges_for_each(run, &commit->pages) {
+		err = err ?: commit_write_zeroes(backing, commit, index, min(run->start, end));
+		for (index = run->start; !err && index < min(run->end, end); index = stop) {
+			stop = min3(run->end, end, index + RECORD_MAX / PAGE_SIZE);
+			err = commit_record(backing, commit, index, stop, true);
+			cond_resched();
+		}
+	}
+	return err ?: commit_write_zeroes(backing, commit, index, end) ?:
+	       altmmap_journal_end(&backing->journal);
+}
 
-	altmmap_journal_begin(&backing->journal, commit->image.size);
-	altmmap_ranges_for_each(run, &backing->cache.going)
-		err = err ?: commit_write_run(backing, commit, run, false);
-	altmmap_ranges_for_each(run, &commit->pages)
-		err = err ?: commit_write_run(backing, commit, run, true);
-	return err ?: altmmap_journal_end(&backing->journal);
+/* Set the size, or else leave the file as it was. Growing takes room where there are no holes. */
+static int commit_resize(struct altmmap_backing *backing)
+{
+	struct altmmap_journal *journal = &backing->journal;
+	int err = altmmap_replay_size(journal);
+
+	if (err && altmmap_disk_size(journal->data) > journal->old_size)
+		altmmap_disk_truncate(journal->data, journal->old_size);
+	backing->unapplied = !err || altmmap_disk_size(journal->data) != journal->old_size;
+	return err;
+}
+
+/* Should any of this fail, recovery still leaves a file alone that has nothing of the commit. */
+static void commit_withdraw(struct altmmap_backing *backing, struct commit *commit, loff_t log_size)
+{
+	struct altmmap_journal *journal = &backing->journal;
+
+	altmmap_room_give_back(&commit->room, journal);
+	vfs_fsync(journal->data, 0);
+	if (altmmap_disk_size(journal->log) > log_size)
+		altmmap_disk_truncate(journal->log, log_size);
+	altmmap_journal_idle(journal);
 }
 
 static int commit_apply(struct altmmap_backing *backing)
 {
-	int err = altmmap_journal_apply(&backing->journal);
+	int err = altmmap_replay(&backing->journal);
 
 	backing->unapplied = err;
-	/* The commit is safe in the file, whether this write succeeds or not. */
+	/* The commit is safe in the file, whether this succeeds or not. */
 	if (!err)
 		altmmap_journal_idle(&backing->journal);
 	return err;
+}
+
+static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit)
+{
+	struct altmmap_journal *journal = &backing->journal;
+	loff_t log_size = altmmap_disk_size(journal->log);
+	int err = altmmap_guard_check(&backing->guard, journal);
+	bool touched = false;
+
+	if (err || !altmmap_disk_fits(journal->data, commit->image.size))
+		return err ?: -EFBIG;
+
+	/* Writing the journal can take long, so look again. */
+	err = commit_write(backing, commit) ?: altmmap_guard_check(&backing->guard, journal);
+	if (!err) {
+		touched = true;
+		err = altmmap_room_take(&commit->room, journal, &commit->pages) ?:
+		      altmmap_journal_seal(journal) ?: commit_resize(backing) ?: commit_apply(backing);
+	}
+	if (err && !backing->unapplied)
+		commit_withdraw(backing, commit, log_size);
+	if (touched)
+		altmmap_guard_update(&backing->guard, journal);
+
+	altmmap_disk_uncache(journal->data, 0);
+	altmmap_disk_uncache(journal->log, JOURNAL_CACHED);
+	return err;
+}
+
+static void commit_forget_prints(struct altmmap_cache *cache, const struct altmmap_ranges *pages)
+{
+	struct altmmap_run *run;
+
+	altmmap_ranges_for_each(run, pages)
+		altmmap_prints_forget(cache, run->start, run->end);
 }
 
 /* The file has moved on to the journal's commit. Under the barrier. */
@@ -141,6 +229,12 @@ static void commit_end(struct altmmap_backing *backing, struct commit *commit, b
 {
 	struct altmmap_cache *cache = &backing->cache;
 	struct altmmap_object *obj = cache->object;
+
+	/* None is noted anew before these pages are clean, or back in the file. */
+	if (done) {
+		commit_forget_prints(cache, &commit->pages);
+		commit_forget_prints(cache, &cache->going);
+	}
 
 	down_write(&obj->barrier);
 	altmmap_image_detach(obj, &commit->image);
@@ -163,12 +257,13 @@ static int commit_run(struct altmmap_backing *backing)
 	int err = commit_cut(backing->cache.object, &commit);
 
 	if (!err) {
-		err = commit_write(backing, &commit) ?: commit_apply(backing);
+		err = commit_to_disk(backing, &commit);
 		commit_end(backing, &commit, !err);
 	} else if (err == -ENODATA) {
 		err = 0;
 	}
 	altmmap_ranges_clear(&commit.pages);
+	altmmap_room_free(&commit.room);
 	return err;
 }
 
@@ -180,11 +275,20 @@ static int commit_run(struct altmmap_backing *backing)
 static int commit_recover(struct altmmap_backing *backing)
 {
 	struct altmmap_object *obj = backing->cache.object;
-	int err = altmmap_journal_check(&backing->journal, false) ?: commit_apply(backing);
+	struct altmmap_journal *journal = &backing->journal;
+	bool ours;
+	int err;
 
+	err = altmmap_guard_check(&backing->guard, journal) ?: altmmap_replay_find(journal, &ours);
 	if (err)
-		return err == -ENODATA ? -EIO : err;
+		return err;
+	err = commit_apply(backing);
+	altmmap_guard_update(&backing->guard, journal);
+	if (err)
+		return err;
+
 	down_write(&obj->barrier);
+	altmmap_prints_forget(&backing->cache, 0, ALTMMAP_END);
 	commit_reached_file(backing);
 	altmmap_barrier_unlock(obj);
 	return 0;
@@ -196,90 +300,17 @@ static int commit_revert(struct altmmap_object *obj)
 
 	down_write(&obj->barrier);
 	err = altmmap_restore_from_file(obj);
+	altmmap_prints_forget(obj->cache, 0, ALTMMAP_END);
 	altmmap_barrier_unlock(obj);
 	return err;
 }
 
-/* A cgroup that has been removed keeps its limit, and has no way left to get below it. */
-static struct mem_cgroup *commit_memcg(struct altmmap_backing *backing)
+/* Commit or, with @revert, drop the changes. Only the object's worker calls this. */
+int altmmap_commit_run(struct altmmap_backing *backing, bool revert)
 {
-	struct mem_cgroup *memcg = backing->memcg;
-
-	while (memcg && !mem_cgroup_online(memcg))
-		memcg = parent_mem_cgroup(memcg);
-	return memcg;
-}
-
-static void commit_work(struct work_struct *work)
-{
-	struct altmmap_backing *backing = container_of(work, struct altmmap_backing, work);
-	const struct cred *old = override_creds(backing->cache.file->f_cred);
-	struct mem_cgroup *old_memcg = set_active_memcg(commit_memcg(backing));
-	struct altmmap_object *obj = backing->cache.object;
-	long request = atomic_long_read_acquire(&backing->requested);
 	int err = backing->unapplied ? commit_recover(backing) : 0;
 
 	if (!err)
-		err = READ_ONCE(backing->revert) ? commit_revert(obj) : commit_run(backing);
-	set_active_memcg(old_memcg);
-	revert_creds(old);
-	trace_altmmap_commit(obj, err);
-
-	WRITE_ONCE(backing->result, err);
-	/* Pairs with commit_served(). */
-	smp_store_release(&backing->served, request);
-	wake_up_all(&backing->wait);
-}
-
-void altmmap_commit_setup(struct altmmap_backing *backing)
-{
-	INIT_WORK(&backing->work, commit_work);
-	init_waitqueue_head(&backing->wait);
-	mutex_init(&backing->writers_lock);
-}
-
-static long commit_request(struct altmmap_backing *backing)
-{
-	long request = atomic_long_inc_return(&backing->requested);
-
-	queue_work(commit_queue, &backing->work);
-	return request;
-}
-
-static bool commit_served(struct altmmap_backing *backing, long request)
-{
-	/* Pairs with commit_work(): the result is of this run, or of a later one. */
-	return smp_load_acquire(&backing->served) >= request;
-}
-
-/* Commit or, with ->revert set, drop the changes. If the caller is killed, it goes on. */
-int altmmap_commit(struct altmmap_object *obj)
-{
-	struct altmmap_backing *backing = altmmap_backing(obj);
-	long request = commit_request(backing);
-
-	if (wait_event_killable(backing->wait, commit_served(backing, request)))
-		return -EINTR;
-	return READ_ONCE(backing->result);
-}
-
-/* The same for a task that may be dying: what it leaves is settled once it is gone. */
-int altmmap_commit_unkillable(struct altmmap_object *obj)
-{
-	struct altmmap_backing *backing = altmmap_backing(obj);
-
-	commit_request(backing);
-	flush_work(&backing->work);
-	return READ_ONCE(backing->result);
-}
-
-int __init altmmap_commit_init(void)
-{
-	commit_queue = alloc_workqueue("altmmap-commit", WQ_UNBOUND, 0);
-	return commit_queue ? 0 : -ENOMEM;
-}
-
-void altmmap_commit_exit(void)
-{
-	destroy_workqueue(commit_queue);
+		err = revert ? commit_revert(backing->cache.object) : commit_run(backing);
+	return altmmap_disk_error(err);
 }

@@ -17,6 +17,7 @@
 #include <linux/fs.h>
 #include <linux/list_lru.h>
 #include <linux/mm.h>
+#include <linux/namei.h>
 #include <linux/sched/coredump.h>
 #include <linux/shrinker.h>
 #include <linux/splice.h>
@@ -228,6 +229,16 @@ static inline void altmmap_inode_init_ts(struct inode *inode)
 #define altmmap_mkdir_t int
 #define altmmap_mkdir_result(err) (err)
 #endif
+
+static inline struct dentry *altmmap_lookup(struct mnt_idmap *idmap, struct qstr name,
+					    struct dentry *dir)
+{
+#if ALTMMAP_SINCE(6, 16)
+	return lookup_one_unlocked(idmap, &name, dir);
+#else
+	return lookup_one_unlocked(idmap, name.name, dir, name.len);
+#endif
+}
 
 #if !ALTMMAP_SINCE(6, 18)
 #define inode_just_drop generic_delete_inode

@@ -39,9 +39,13 @@ static long call_create(struct file *file, union altmmap_arg *arg)
 
 static long call_destroy(struct file *file, union altmmap_arg *arg)
 {
-	if (arg->destroy.flags & ~ALTMMAP_DESTROY_FORCE)
+	u32 flags = arg->destroy.flags;
+	int ret;
+
+	if (flags & ~(ALTMMAP_DESTROY_FORCE | ALTMMAP_DESTROY_REPORT))
 		return -EINVAL;
-	return altmmap_node_destroy(arg->destroy.node, arg->destroy.flags & ALTMMAP_DESTROY_FORCE);
+	ret = altmmap_node_destroy(arg->destroy.node, flags & ALTMMAP_DESTROY_FORCE);
+	return flags & ALTMMAP_DESTROY_REPORT ? ret : min(ret, 0);
 }
 
 static long call_create_fd(struct file *file, union altmmap_arg *arg)

@@ -5,7 +5,6 @@
 #include <linux/falloc.h>
 #include <linux/module.h>
 
-#include "commit.h"
 #include "file.h"
 #include "inject.h"
 #include "ioctl.h"
@@ -13,6 +12,7 @@
 #include "rw.h"
 #include "space.h"
 #include "vm.h"
+#include "worker.h"
 #include "writer.h"
 
 /* A snapshot is complete without its node, so its other descriptors do not hold that. */
@@ -53,7 +53,7 @@ static int altmmap_open_regular(struct inode *inode, struct file *file)
 
 	if (err)
 		return err;
-	if (file->f_mode & altmmap_dentry_denies(file->f_path.dentry))
+	if (file->f_mode & altmmap_dentry_denies(file_dentry(file)))
 		return -EACCES;
 	/* An O_PATH descriptor can outlast the object's node. */
 	if (file_holds_node(obj, file) && !atomic_inc_unless_negative(&obj->opens))

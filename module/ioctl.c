@@ -15,6 +15,7 @@
 #include "snapshot.h"
 #include "space.h"
 #include "tracker.h"
+#include "writer.h"
 
 static long call_info(struct file *file, union altmmap_arg *arg)
 {
@@ -143,6 +144,11 @@ static long call_rollback(struct file *file, union altmmap_arg *arg)
 	return err;
 }
 
+static long call_exclude(struct file *file, union altmmap_arg *arg)
+{
+	return altmmap_check_flags(&arg->flags, 0) ?: altmmap_writer_exclude(file->private_data, file);
+}
+
 static const struct altmmap_call object_calls[] = {
 	{ ALTMMAP_IOC_INFO,		0,		call_info },
 	{ ALTMMAP_IOC_RESIZE,		FMODE_WRITE,	call_resize },
@@ -152,6 +158,7 @@ static const struct altmmap_call object_calls[] = {
 	{ ALTMMAP_IOC_TRACK,		FMODE_READ,	call_track },
 	{ ALTMMAP_IOC_SNAPSHOT,		FMODE_READ,	call_snapshot },
 	{ ALTMMAP_IOC_ROLLBACK,		FMODE_WRITE,	call_rollback },
+	{ ALTMMAP_IOC_EXCLUDE,		FMODE_WRITE,	call_exclude },
 	{}
 };
 

@@ -20,6 +20,7 @@
 #include <linux/uio.h>
 #include <linux/workqueue.h>
 
+#include "disk.h"
 #include "evict.h"
 #include "load.h"
 #include "store.h"
@@ -85,7 +86,7 @@ static int load_read(struct load *load, unsigned int nr, int flags)
 	iov_iter_bvec(&iter, READ, load->bvec, nr, nr * PAGE_SIZE);
 	ret = vfs_iocb_iter_read(load->file, &kiocb, &iter);
 	if (ret < 0)
-		return ret;
+		return altmmap_disk_error(ret);
 	/* The file has shrunk behind our back. Its missing bytes are not zeroes. */
 	if (ret < length)
 		return -EIO;

@@ -6,7 +6,7 @@
 #include <linux/sizes.h>
 
 #include "anon.h"
-#include "commit.h"
+#include "backing.h"
 #include "control.h"
 #include "evict.h"
 #include "load.h"
@@ -65,12 +65,12 @@ static int __init altmmap_init(void)
 	err = altmmap_load_init();
 	if (err)
 		goto exit_evict;
-	err = altmmap_commit_init();
+	err = altmmap_backing_init();
 	if (err)
 		goto exit_load;
 	err = altmmap_anon_init();
 	if (err)
-		goto exit_commit;
+		goto exit_backing;
 	err = altmmap_node_init();
 	if (err)
 		goto exit_anon;
@@ -86,8 +86,8 @@ exit_node:
 	altmmap_node_exit();
 exit_anon:
 	altmmap_anon_exit();
-exit_commit:
-	altmmap_commit_exit();
+exit_backing:
+	altmmap_backing_exit();
 exit_load:
 	altmmap_load_exit();
 exit_evict:
@@ -102,7 +102,7 @@ static void __exit altmmap_exit(void)
 	altmmap_control_exit();
 	altmmap_node_exit();
 	altmmap_anon_exit();
-	altmmap_commit_exit();
+	altmmap_backing_exit();
 	altmmap_load_exit();
 	altmmap_evict_exit();
 	/* A mount's inodes are freed by our code, after a grace period. */

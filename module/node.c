@@ -188,6 +188,7 @@ int altmmap_node_create(struct inode *inode, const struct altmmap_attach *attach
 	return number;
 }
 
+/* Returns an error, or what altmmap_backing_detach() has left. */
 int altmmap_node_destroy(u32 number, bool force)
 {
 	struct altmmap_node *node;
@@ -207,7 +208,7 @@ int altmmap_node_destroy(u32 number, bool force)
 
 	if (node->obj->cache)
 		err = altmmap_backing_detach(node->obj, force);
-	if (err)
+	if (err < 0)
 		atomic_set_release(&node->obj->opens, 0);
 	else
 		node_remove(node);

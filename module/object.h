@@ -7,7 +7,6 @@
  *   altmmap_nodes_lock
  *   inode->i_rwsem			writers of the file; directories
  *     volume->lock			a superblock's objects, and all power state
- *     backing->writers_lock		waits for the commit worker
  *     mmap_lock, or a VMA's lock
  *       object->barrier		a snapshot's own never nests with its origin's
  *         folio lock
@@ -75,6 +74,7 @@ struct altmmap_cache {
 	struct altmmap_ranges going;	/* the same, in the commit under way */
 	struct altmmap_ranges held;	/* clean until altmmap_page_hold() */
 	unsigned long epoch;		/* advances when the file's part changes */
+	struct xarray prints;		/* see prints.c */
 
 	struct list_head link;		/* altmmap_evict_lock */
 	pgoff_t hand;			/* likewise */

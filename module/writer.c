@@ -5,51 +5,95 @@
 #include <linux/file.h>
 #include <linux/slab.h>
 
-#include "commit.h"
+#include "worker.h"
 #include "writer.h"
 
-static bool transactional_writer(struct altmmap_object *obj, struct file *file)
+static bool backed_writer(struct altmmap_object *obj, struct file *file)
 {
-	return obj->flags & ALTMMAP_TRANSACTIONAL && file->f_mode & FMODE_WRITE;
+	return obj->flags & ALTMMAP_BACKED && file->f_mode & FMODE_WRITE;
 }
 
-/* If dropping the last writer's changes failed, no new writer may build on them. */
+/* Returns -EAGAIN after waiting. Changes that are to be dropped must be gone first. */
+static int writer_enter(struct altmmap_backing *backing)
+{
+	long request = 0;
+	pid_t sole;
+
+	spin_lock(&backing->lock);
+	sole = backing->sole ? backing->sole_tgid : 0;
+	if (backing->revert)
+		request = __altmmap_worker_ask(backing);
+	else if (!sole)
+		backing->writers++;
+	spin_unlock(&backing->lock);
+
+	if (request)
+		return altmmap_worker_wait(backing, request) ?: -EAGAIN;
+	if (!sole)
+		return 0;
+	if (sole == current->tgid)
+		return -EBUSY;
+	return wait_event_interruptible(backing->wait, !READ_ONCE(backing->sole)) ?: -EAGAIN;
+}
+
 int altmmap_writer_open(struct altmmap_object *obj, struct file *file)
 {
-	struct altmmap_backing *backing;
 	int err = 0;
 
-	if (!transactional_writer(obj, file))
-		return 0;
+	while (backed_writer(obj, file) && (err = writer_enter(altmmap_backing(obj))) == -EAGAIN)
+		;
+	return err;
+}
+
+/* Make @file the only writer, for as long as it is open. */
+int altmmap_writer_exclude(struct altmmap_object *obj, struct file *file)
+{
+	struct altmmap_backing *backing;
+	int err = -EBUSY;
+
+	if (!backed_writer(obj, file))
+		return -EOPNOTSUPP;
 
 	backing = altmmap_backing(obj);
-	if (mutex_lock_killable(&backing->writers_lock))
-		return -EINTR;
-	if (backing->revert)
-		err = altmmap_commit_unkillable(obj);
-	if (!err) {
-		WRITE_ONCE(backing->revert, false);
-		backing->writers++;
+	spin_lock(&backing->lock);
+	if (backing->writers == 1) {
+		WRITE_ONCE(backing->sole, file);
+		backing->sole_tgid = current->tgid;
+		err = 0;
 	}
-	mutex_unlock(&backing->writers_lock);
+	spin_unlock(&backing->lock);
 	return err;
+}
+
+/* Neither close nor munmap can report a failure. The pages stay dirty. */
+static void writer_settle(struct altmmap_backing *backing, long request)
+{
+	int err = altmmap_worker_wait(backing, request);
+
+	if (err && err != -EINTR)
+		pr_warn_ratelimited("altmmap: %pD: its writer has gone, but its changes remain: %pe\n",
+				    backing->cache.file, ERR_PTR(err));
 }
 
 /* Mappings hold their file, so this comes after the last of them too. */
 void altmmap_writer_release(struct altmmap_object *obj, struct file *file)
 {
 	struct altmmap_backing *backing;
+	long request = 0;
 
-	if (!transactional_writer(obj, file))
+	if (!backed_writer(obj, file))
 		return;
 
 	backing = altmmap_backing(obj);
-	mutex_lock(&backing->writers_lock);
+	spin_lock(&backing->lock);
 	if (!--backing->writers) {
-		WRITE_ONCE(backing->revert, true);
-		altmmap_commit_unkillable(obj);
+		WRITE_ONCE(backing->sole, NULL);
+		backing->revert = obj->flags & ALTMMAP_TRANSACTIONAL;
+		request = __altmmap_worker_ask(backing);
 	}
-	mutex_unlock(&backing->writers_lock);
+	spin_unlock(&backing->lock);
+	if (request)
+		writer_settle(backing, request);
 }
 
 /*
@@ -66,12 +110,10 @@ struct mapping {
 static int mapping_release(struct inode *inode, struct file *handle)
 {
 	struct mapping *mapping = handle->private_data;
-	struct altmmap_object *obj = mapping->obj;
+	struct altmmap_backing *backing = altmmap_backing(mapping->obj);
 
-	/* munmap has no way to report a failure. The pages stay dirty. */
-	if (atomic_read(&mapping->was_writable) &&
-	    atomic_dec_and_test(&altmmap_backing(obj)->writable_mappings))
-		altmmap_commit_unkillable(obj);
+	if (atomic_read(&mapping->was_writable) && atomic_dec_and_test(&backing->writable_mappings))
+		writer_settle(backing, altmmap_worker_ask(backing));
 	fput(mapping->file);
 	kfree(mapping);
 	return 0;

@@ -5,6 +5,7 @@
 #include "object.h"
 
 int altmmap_writer_open(struct altmmap_object *obj, struct file *file);
+int altmmap_writer_exclude(struct altmmap_object *obj, struct file *file);
 void altmmap_writer_release(struct altmmap_object *obj, struct file *file);
 
 struct file *altmmap_writer_map(struct altmmap_object *obj, struct file *file);

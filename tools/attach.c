@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "attach.h"
+#include "journal.h"
 #include "report.h"
 #include "target.h"
 
@@ -32,24 +33,21 @@ static const struct reason attach_reasons[] = {
 	{ EBADMSG, "its .journal file is not an altmmap journal", "Move that file away." },
 	{ EPROTONOSUPPORT, "its journal has a newer version than this module reads",
 	  "Attach it with the altmmap that wrote it." },
-	{ EXDEV, "its journal belongs to another file",
-	  "If the two were copied together, add --adopt-journal. If not, remove the journal." },
+	{ EXDEV, "its journal holds an unfinished commit for another file",
+	  "If that file was renamed, rename the journal to match it. If this is a copy of it,\n"
+	  "add --adopt-journal. If it is gone for good, move the journal aside." },
+	{ ESTALE, "it has changed since the unfinished commit in its journal",
+	  "If you replaced or restored it, move the journal aside. If not, it may be half written:\n"
+	  "keep a copy of both. For a journal of version 1, --adopt-journal replays it anyway." },
 	{ EROFS, "its journal holds a commit to finish", "Attach it once without --read-only." },
-	{ ENOSPC, "no node number is free, or the disk is full", "Destroy a node, or make room." },
-	{ EFBIG, "it is too large", "The limit is 1 PiB." },
+	{ ENOSPC, "no node number is free, or the disk is full",
+	  "Destroy a node, or make room. Keep the journal: the file may need it." },
+	{ EFBIG, "it is over 1 PiB, or its journal's commit is too large for its file system",
+	  "For the latter, copy both to another file system and add --adopt-journal there." },
 	REASON_IMMUTABLE,
 	REASON_TOO_MANY_NODES,
 	{ }
 };
-
-/* A journal that this run made, until a node owns it. */
-static char *new_journal;
-
-static void remove_new_journal(void)
-{
-	if (new_journal)
-		unlink(new_journal);
-}
 
 static int open_regular(const char *path, int access, struct stat *st)
 {
@@ -85,30 +83,6 @@ static int lock_directory_of(const char *file)
 	return fd;
 }
 
-/* The journal holds the file's data, so it gets the file's readers and no others. */
-static int create_journal(char *path, const struct stat *file)
-{
-	static const struct reason reasons[] = {
-		{ EACCES, "permission denied",
-		  "Its directory must be writable; or use --read-only." },
-		{ }
-	};
-	int fd = open(path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-	mode_t mode = file->st_mode & 0666;
-
-	if (fd < 0)
-		fail_errno(reasons, "cannot create %s", path);
-	new_journal = path;
-	atexit(remove_new_journal);
-
-	if (fchown(fd, file->st_uid, file->st_gid) && fchown(fd, -1, file->st_gid))
-		mode &= ~0060;
-	/* EPERM is from a file system without permissions. */
-	if ((fchmod(fd, mode) && errno != EPERM) || fsync(fd))
-		fail_errno(NULL, "cannot create %s", path);
-	return fd;
-}
-
 /* Returns the node's number. */
 int attach_file(const char *path, __u32 flags, __u64 max_resident)
 {
@@ -129,7 +103,9 @@ int attach_file(const char *path, __u32 flags, __u64 max_resident)
 	if (!faccessat(AT_FDCWD, journal, F_OK, AT_SYMLINK_NOFOLLOW) || errno != ENOENT)
 		request.journal_fd = open_regular(journal, access, &st);
 	else
-		request.journal_fd = access == O_RDWR ? create_journal(journal, &st) : -1;
+		request.journal_fd = -1;
+	if (access == O_RDWR)
+		request.journal_fd = journal_for(request.file_fd, journal, request.journal_fd);
 	/* A commit is only as durable as the journal's name. */
 	if (directory >= 0 && fsync(directory))
 		fail_errno(NULL, "cannot sync the directory of %s", journal);
@@ -137,7 +113,7 @@ int attach_file(const char *path, __u32 flags, __u64 max_resident)
 	node = ioctl(control, ALTMMAP_IOC_ATTACH, &request);
 	if (node < 0)
 		fail_errno(attach_reasons, "cannot attach %s", path);
-	new_journal = NULL;
+	journal_keep();
 	free(journal);
 	free(file);
 	return node;

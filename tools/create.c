@@ -2,6 +2,7 @@
 /* create and destroy. */
 
 #include <errno.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "attach.h"
@@ -63,18 +64,39 @@ static int do_create(char **words)
 	return EXIT_SUCCESS;
 }
 
+static const struct reason destroy_reasons[] = {
+	{ EBUSY, "it is in use, open or mapped", "Stop the programs that use it; fuser finds them." },
+	{ ENOENT, "it is gone already", NULL },
+	REASON_NOT_OWNER,
+	REASON_CHANGED,
+	{ }
+};
+
+/* @cause is why the node did not go by itself. */
+static void destroy_by_force(int control, int node, const char *path, int cause)
+{
+	struct altmmap_destroy request = { node, ALTMMAP_DESTROY_FORCE | ALTMMAP_DESTROY_REPORT };
+	int left = ioctl(control, ALTMMAP_IOC_DESTROY, &request);
+	const char *why = cause == ESTALE ? "its file was changed from outside" : strerror(cause);
+
+	if (left < 0 && errno != ENOSPC && errno != ENOMEM && errno != EIO)
+		fail_errno(destroy_reasons, "cannot destroy %s", path);
+	if (left < 0)
+		fail("Destroy its snapshots first.",
+		     "cannot destroy %s: its snapshots cannot be copied to memory: %m", path);
+	if (left & ALTMMAP_LEFT_TORN)
+		note("%s: %s. The backing file is HALF WRITTEN: keep its journal, mend the cause and\n"
+		     "attach it again to finish that commit. Any later changes are dropped.", path, why);
+	else if (left)
+		note("%s: %s. The uncommitted changes are dropped, and none reached the backing file.",
+		     path, why);
+}
+
 static int do_destroy(char **words)
 {
-	static const struct reason reasons[] = {
-		{ EBUSY, "it is in use, open or mapped",
-		  "Stop the programs that use it; fuser finds them." },
-		{ ENOENT, "it is gone already", NULL },
-		REASON_NOT_OWNER,
-		{ }
-	};
 	struct option path = { "NODE", OPERAND }, force = { "--force", FLAG };
-	struct altmmap_destroy request;
-	int node;
+	struct altmmap_destroy request = {};
+	int node, control;
 
 	parse_options(words, OPTIONS(&path, &force));
 	node = node_number(path.value);
@@ -83,16 +105,19 @@ static int do_destroy(char **words)
 		     "%s is not an altmmap node", path.value);
 
 	request.node = node;
-	request.flags = flag_if(&force, ALTMMAP_DESTROY_FORCE);
-	if (!ioctl(open_control(), ALTMMAP_IOC_DESTROY, &request))
+	control = open_control();
+	if (!ioctl(control, ALTMMAP_IOC_DESTROY, &request))
 		return EXIT_SUCCESS;
-	if (errno == EBUSY || errno == ENOENT || errno == EPERM)
-		fail_errno(reasons, "cannot destroy %s", path.value);
 	if (force.value)
-		fail("Destroy its snapshots first.",
-		     "cannot destroy %s: its snapshots cannot be copied to memory: %m", path.value);
-	fail("Make room or repair the disk, and try again. --force drops uncommitted changes.",
-	     "cannot destroy %s: cannot commit its changes or copy its snapshots: %m", path.value);
+		destroy_by_force(control, node, path.value, errno);
+	else if (errno == EBUSY || errno == ENOENT || errno == EPERM || errno == ESTALE)
+		fail_errno(destroy_reasons, "cannot destroy %s", path.value);
+	else
+		fail("Make room, shrink the node or repair the disk, and try again. --force drops\n"
+		     "uncommitted changes.",
+		     "cannot destroy %s: cannot commit its changes or copy its snapshots: %m",
+		     path.value);
+	return EXIT_SUCCESS;
 }
 
 const struct command create_command = {
@@ -117,5 +142,5 @@ const struct command destroy_command = {
 	.run = do_destroy,
 	.usage = "  altmmapctl destroy NODE [--force]\n",
 	.help = "Remove a node that is neither open nor mapped. A backed node commits first.\n\n"
-		"  --force  drop changes that cannot be committed\n",
+		"  --force  drop changes that cannot be committed, and say what that leaves\n",
 };

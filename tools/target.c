@@ -120,9 +120,11 @@ struct target open_for_change(const char *path)
 {
 	struct target target = open_target(path, O_WRONLY, OBJECT);
 
-	if (target.info.flags & ALTMMAP_TRANSACTIONAL && target.info.mappings)
+	if (!(target.info.flags & ALTMMAP_TRANSACTIONAL))
+		return target;
+	if (ioctl(target.fd, ALTMMAP_IOC_EXCLUDE, &(struct altmmap_flags) {}))
 		fail("Committing this change could commit half of that program's. Stop it first.",
-		     "%s is transactional, and a program has it mapped", path);
+		     "%s is transactional, and a program has it mapped or open for writing", path);
 	return target;
 }
 
@@ -132,6 +134,8 @@ void commit_change(const struct target *target)
 	static const struct reason reasons[] = {
 		{ ENOSPC, NULL, "Make room on the backing file's disk, and repeat the command." },
 		{ EIO, NULL, "Check the backing file's disk, and repeat the command." },
+		{ EFBIG, "the size is more than its file system allows", "Choose a smaller one." },
+		REASON_CHANGED,
 		{ }
 	};
 

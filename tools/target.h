@@ -18,6 +18,9 @@
 	{ ENOSPC, "all node numbers are taken", "Destroy a node; see 'altmmapctl list'." }
 #define REASON_NOT_OWNER \
 	{ EPERM, "it belongs to another user", "Run this as its owner or as root." }
+#define REASON_CHANGED \
+	{ ESTALE, "its file or journal was changed or replaced from outside; dmesg says which", \
+	  "Copy the node to keep its contents; 'altmmapctl destroy --force' drops them." }
 #define REMEDY_NO_ROOM \
 	"Destroy a snapshot or a node, or raise max_memory or the mount's size=."
 

@@ -51,7 +51,7 @@ struct altmmap_create {
 	__u32 pad;
 };
 
-/* Replay the journal even though it names another file. */
+/* Accept a journal that names another file. It must still fit this one's contents. */
 #define ALTMMAP_ATTACH_ADOPT	(1U << 31)
 
 /**
@@ -72,11 +72,16 @@ struct altmmap_attach {
 
 /* Destroy a backed node even though its changes cannot be committed. */
 #define ALTMMAP_DESTROY_FORCE	(1U << 0)
+/* Return what forcing has cost, as a sum of the two values below, instead of 0. */
+#define ALTMMAP_DESTROY_REPORT	(1U << 1)
+
+#define ALTMMAP_LEFT_DROPPED	1	/* changes were given up */
+#define ALTMMAP_LEFT_TORN	2	/* the file needs its journal, and another attach */
 
 /**
  * struct altmmap_destroy - remove a node
  * @node: the N of /dev/altmmapN
- * @flags: ALTMMAP_DESTROY_FORCE
+ * @flags: ALTMMAP_DESTROY_FORCE, ALTMMAP_DESTROY_REPORT
  */
 struct altmmap_destroy {
 	__u32 node;
@@ -292,6 +297,9 @@ struct altmmap_power {
 #define ALTMMAP_IOC_TRACK	_IOW(ALTMMAP_IOC_TYPE, 0x15, struct altmmap_flags)
 #define ALTMMAP_IOC_SNAPSHOT	_IOW(ALTMMAP_IOC_TYPE, 0x16, struct altmmap_flags)
 #define ALTMMAP_IOC_ROLLBACK	_IOW(ALTMMAP_IOC_TYPE, 0x17, struct altmmap_snapshot_fd)
+
+/* On a backed object: be its only writer until closed. EBUSY if there is another. */
+#define ALTMMAP_IOC_EXCLUDE	_IOW(ALTMMAP_IOC_TYPE, 0x18, struct altmmap_flags)
 
 /* On a tracker. */
 #define ALTMMAP_IOC_COLLECT	_IOWR(ALTMMAP_IOC_TYPE, 0x20, struct altmmap_collect)
