@@ -16,7 +16,7 @@
 #define LOG_LINES	40
 #define SMALL_SPAN	96
 #define NEAR_PAGES	6
-#define HUGE_STEPS	10000
+#define MOST_STEPS	10000
 
 struct model model;
 
@@ -26,7 +26,7 @@ static uint64_t first_seed;
 static pid_t runner;
 static jmp_buf failed;
 
-enum need { ANYTHING, ALTMMAP, TRACKED, IN_MEMORY, BACKED };
+enum need { ANYTHING, ALTMMAP, TRACKED, IN_MEMORY, BACKED, DISK };
 
 static const struct step {
 	void (*take)(void);
@@ -56,6 +56,10 @@ static const struct step {
 	{ model_step_rollback,		3,  TRACKED },
 	{ model_step_power,		5,  IN_MEMORY },
 	{ model_step_reopen,		1,  BACKED },
+	{ model_step_trouble,		5,  DISK },
+	{ model_step_reopen,		2,  DISK },
+	{ model_step_crash,		2,  DISK },
+	{ model_step_reattach,		1,  DISK },
 };
 
 void model_log(const char *format, ...)
@@ -131,6 +135,8 @@ static bool subject_has(enum need need)
 		return need == ANYTHING;
 	if (need <= ALTMMAP)
 		return true;
+	if (need == DISK)
+		return model.disk;
 	if (flags & ALTMMAP_UNTRACKED)
 		return false;
 	return need == TRACKED || (need == BACKED) == !!(flags & ALTMMAP_BACKED);
@@ -151,11 +157,11 @@ static const struct step *pick_step(void)
 	return pick;
 }
 
-static void model_begin(struct object *obj, int file, uint64_t seed)
+static void model_begin(struct object *obj, int file, struct model_disk *disk, uint64_t seed)
 {
 	int i;
 
-	model = (struct model) { .on = obj, .file = file, .random = seed };
+	model = (struct model) { .on = obj, .file = file, .disk = disk, .random = seed };
 	model.folio = obj->mode & ALTMMAP_HUGE ? huge_size() / PAGE : 1;
 	model.span = model.folio > 1 ? 2 * model.folio + 2 * NEAR_PAGES : SMALL_SPAN;
 	model.buffer = malloc(MODEL_IO_PAGES * PAGE);
@@ -199,20 +205,28 @@ static bool awaits_huge(void)
 	return model.folio > 1 && !model.met_huge;
 }
 
-bool model_run(struct object *obj, int file, uint64_t seed, unsigned long count)
+/* So do those in which the disk has not yet failed a commit in both ways. */
+static bool awaits_trouble(void)
 {
-	model_begin(obj, file, seed);
+	return model.disk && !(model.met_full && model.met_broken);
+}
+
+bool model_run(struct object *obj, int file, struct model_disk *disk, uint64_t seed,
+	       unsigned long count)
+{
+	model_begin(obj, file, disk, seed);
 	if (setjmp(failed)) {
 		model_end();
 		return false;
 	}
 
-	for (step = 0; step < count || (awaits_huge() && step < HUGE_STEPS); step++) {
+	for (step = 0; step < count || ((awaits_huge() || awaits_trouble()) && step < MOST_STEPS); step++) {
 		model_make_room();
 		(step ? pick_step()->take : model_step_truncate)();
 		if (awaits_huge())
 			model.met_huge = ioc_info(obj->fd).huge_pages;
 	}
+	model_mend();
 	model_step_verify();
 	model_end();
 	return true;

@@ -7,6 +7,7 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "disk.h"
 #include "feature.h"
 #include "subject.h"
 
@@ -52,6 +53,13 @@ struct model_snapshot {
 	struct model_image image;
 };
 
+/* A small disk under a backed node, which the model fills and breaks. */
+struct model_disk {
+	struct disk disk;
+	int file, journal;
+	int filler;		/* takes up the room */
+};
+
 struct model {
 	struct object *on;
 	int file;		/* behind a backed node */
@@ -71,12 +79,17 @@ struct model {
 	struct model_image durable;	/* as last synced, or committed */
 	struct altmmap_power power;
 	bool cut_keeps;			/* the scheduled cut keeps every page */
+
+	struct model_disk *disk;	/* or NULL */
+	int trouble;			/* what it may fail a commit with: ENOSPC, EIO or 0 */
+	bool met_full, met_broken;	/* a commit has failed with each */
 };
 
 extern struct model model;
 
 /* model.c. Returns whether @obj, which must be empty, agreed at every step. */
-bool model_run(struct object *obj, int file, uint64_t seed, unsigned long steps);
+bool model_run(struct object *obj, int file, struct model_disk *disk, uint64_t seed,
+	       unsigned long steps);
 void model_log(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void model_fail(const char *format, ...) __attribute__((format(printf, 1, 2), noreturn));
 void model_expect_errno(int seen, int error);
@@ -154,14 +167,22 @@ int model_rules_judge(unsigned int on, off_t offset, off_t length);
 void model_rules_clear(void);
 void model_step_inject(void);
 
-/* model_sync.c. A length of zero is the whole object. Returns the errno to expect. */
-int model_sync(off_t offset, off_t length);
+/* model_sync.c. Checks a sync that gave the errno @seen. A length of zero is the whole object. */
+void model_sync(off_t offset, off_t length, int seen);
 void model_step_power(void);
 
 /* model_backed.c */
-void model_committed(void);
+int model_commit(int seen);
 void model_unmapped(const struct model_area *area);
 void model_make_room(void);
+void model_close(void);
 void model_step_reopen(void);
+
+/* model_disk.c. The first makes @obj too, and has errors as in fixture.h. */
+int model_disk_create(struct model_disk *disk, struct object *obj, unsigned int mode);
+void model_mend(void);
+void model_step_trouble(void);
+void model_step_crash(void);
+void model_step_reattach(void);
 
 #endif

@@ -73,12 +73,13 @@ void model_step_write(void)
 	if (model.on->way == WAY_NODE)
 		length = within_size(offset, length);
 	error = length ? model_rules_judge(ALTMMAP_ON_WRITE, offset, length) : ENOSPC;
-	if (!error) {
+	if (!error)
 		model_wrote(offset, model.buffer, length);
-		error = sync ? model_sync(offset, length) : 0;
-	}
-	model_expect_errno(seen, error);
-	model_check(error || done == length, "wrote %#zx bytes", done);
+	if (!error && sync)
+		model_sync(offset, length, seen);
+	else
+		model_expect_errno(seen, error);
+	model_check(seen || done == length, "wrote %#zx bytes", done);
 }
 
 void model_step_truncate(void)
@@ -150,7 +151,7 @@ void model_step_fsync(void)
 
 	model_log("fsync");
 	seen = (model_below(2) ? fsync : fdatasync)(model.on->fd) ? errno : 0;
-	model_expect_errno(seen, model_sync(0, 0));
+	model_sync(0, 0, seen);
 }
 
 void model_step_verify(void)

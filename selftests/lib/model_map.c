@@ -191,6 +191,8 @@ void model_step_msync(void)
 	length = area->pages * PAGE;
 	log_area(wait ? "MS_SYNC" : "MS_ASYNC", area);
 	result = msync(area->addr, length, wait ? MS_SYNC : MS_ASYNC) ? errno : 0;
-	model_expect_errno(result,
-			   wait && area->shared ? model_sync(area->first * PAGE, length) : 0);
+	if (wait && area->shared)
+		model_sync(area->first * PAGE, length, result);
+	else
+		model_expect_errno(result, 0);
 }

@@ -29,12 +29,12 @@ static void sync_takes_effect(off_t offset, off_t length)
 		model_image_copy(&model.durable, &model.live);
 }
 
-int model_sync(off_t offset, off_t length)
+static int sync_error(off_t offset, off_t length, int seen)
 {
 	int error = model_rules_judge(ALTMMAP_ON_SYNC, offset, length);
 
 	if (!error && model.on->mode & ALTMMAP_BACKED)
-		model_committed();
+		error = model_commit(seen);
 	if (error || model.power.state == ALTMMAP_POWER_DISARMED)
 		return error;
 
@@ -47,6 +47,11 @@ int model_sync(off_t offset, off_t length)
 	if (model.power.state == ALTMMAP_POWER_ARMED)
 		sync_takes_effect(offset, length);
 	return model.power.state == ALTMMAP_POWER_OFF ? EIO : 0;
+}
+
+void model_sync(off_t offset, off_t length, int seen)
+{
+	model_expect_errno(seen, sync_error(offset, length, seen));
 }
 
 /* After a cut that kept some pages, learn which: each is the old one or the new one. */
