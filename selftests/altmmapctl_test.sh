@@ -434,8 +434,7 @@ backing_refusals()
 	refuses 1 'already attached' create --backing "$file"
 	cp "$file" "$disk/copy"
 	cp "$file.journal" "$disk/copy.journal"
-	refuses 1 --adopt-journal create --backing "$disk/copy"
-	holds "$(altmmapctl create --backing "$disk/copy" --adopt-journal)" new
+	holds "$(altmmapctl create --backing "$disk/copy")" new
 
 	echo data >"$disk/notes"
 	seq 1000 >"$disk/notes.journal"
@@ -458,6 +457,7 @@ destroy_keeps_what_it_cannot_commit()
 	holds "$node" y
 	altmmapctl destroy --force "$node"
 	[ ! -e "$node" ]
+	cmp -n $((64 * page)) small/f /dev/zero
 }
 
 tap_case help_is_complete
