@@ -133,9 +133,9 @@ static int commit_write(struct altmmap_backing *backing, struct commit *commit)
 {
 	pgoff_t index = 0, stop, end = altmmap_pages(commit->image.size);
 	struct altmmap_run *run;
-	int err = 0;
+	int err;
 
-	altmmap_journal_begin(&backing->journal, backing->cache.size, commit->image.size);
+	err = altmmap_journal_begin(&backing->journal, backing->cache.size, commit->image.size);
 	altmmap_ranges_for_each(run, &commit->pages) {
 		err = err ?: commit_write_zeroes(backing, commit, index, min(run->start, end));
 		for (index = run->start; !err && index < min(run->end, end); index = stop) {

@@ -33,7 +33,7 @@ struct journal_preface {
 	__le64 old_size;
 	__le64 log_ino;
 	__le32 log_generation;
-	__le32 zero;
+	__le32 tail;			/* see altmmap_journal_tail() */
 };
 
 /* Followed by a fingerprint for each sector, from version 2 on, and then by any data. */

@@ -6,6 +6,7 @@
  */
 
 #include <linux/delay.h>
+#include <linux/magic.h>
 #include <linux/pagemap.h>
 
 #include "disk.h"
@@ -66,6 +67,9 @@ static void outdate(struct file *file, bool may_set)
 		.ia_mtime = inode_get_mtime(inode),
 	};
 
+	/* FAT counts in steps of two seconds, and does not tell the VFS. */
+	if (inode->i_sb->s_magic == MSDOS_SUPER_MAGIC)
+		now = (struct timespec64) { .tv_sec = now.tv_sec & ~1LL };
 	if (!timespec64_equal(&attr.ia_mtime, &now))
 		return;
 	set_normalized_timespec64(&attr.ia_mtime, now.tv_sec, now.tv_nsec - 1);
@@ -106,16 +110,17 @@ void altmmap_guard_update(struct altmmap_guard *guard, struct altmmap_journal *j
 	guard->stat.gid = old.gid;
 }
 
-/* The journal was given the file's readers. If those change, it keeps only its owner. */
+/* The journal was given the file's readers. If those may have changed, it keeps only its owner. */
 static void guard_readers(struct altmmap_guard *guard, struct file *log, const struct kstat *now)
 {
 	struct iattr attr = {
 		.ia_valid = ATTR_MODE | ATTR_CTIME,
-		.ia_mode = file_inode(log)->i_mode & ~(S_IRWXG | S_IRWXO),
+		.ia_mode = file_inode(log)->i_mode & ~0077,
 	};
 
+	/* A change of ACL shows only in the ctime. */
 	if (now->mode == guard->stat.mode && uid_eq(now->uid, guard->stat.uid) &&
-	    gid_eq(now->gid, guard->stat.gid))
+	    gid_eq(now->gid, guard->stat.gid) && timespec64_equal(&now->ctime, &guard->stat.ctime))
 		return;
 	if (attr.ia_mode != file_inode(log)->i_mode)
 		altmmap_disk_setattr(log, &attr);

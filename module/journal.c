@@ -73,10 +73,36 @@ static void *body_take(struct altmmap_journal *journal, size_t length)
 	return journal->buffer + journal->buffered - length;
 }
 
-void altmmap_journal_begin(struct altmmap_journal *journal, loff_t old_size, loff_t size)
+/*
+ * A shrink zeroes the rest of its last block, and that can reach the disk before
+ * the size does. *@tail gets a bit for each sector that has anything but zeroes
+ * between the commit's size and @end, so that recovery can tell.
+ */
+int altmmap_journal_tail(struct altmmap_journal *journal, loff_t end, u32 *tail)
+{
+	loff_t pos = journal->size, stop;
+	unsigned int bit;
+	int err;
+
+	*tail = 0;
+	end = min(end, journal->old_size);
+	for (bit = 0; bit < BITS_PER_TYPE(*tail) && pos < end; bit++, pos = stop) {
+		stop = min(round_up(pos + 1, SECTOR_SIZE), end);
+		err = altmmap_disk_read(journal->data, journal->scratch, stop - pos, pos);
+		if (err && err != -ENODATA)
+			return err;
+		if (memchr_inv(journal->scratch, 0, stop - pos))
+			*tail |= BIT(bit);
+	}
+	return 0;
+}
+
+int altmmap_journal_begin(struct altmmap_journal *journal, loff_t old_size, loff_t size)
 {
 	struct inode *log = altmmap_disk_inode(journal->log);
+	size_t block = max_t(size_t, i_blocksize(altmmap_disk_inode(journal->data)), PAGE_SIZE);
 	struct journal_preface *preface;
+	int err;
 
 	journal->version = JOURNAL_VERSION;
 	journal->old_size = old_size;
@@ -84,13 +110,16 @@ void altmmap_journal_begin(struct altmmap_journal *journal, loff_t old_size, lof
 	journal->length = 0;
 	journal->buffered = 0;
 	xxh64_reset(&journal->hash, 0);
+	err = altmmap_journal_tail(journal, round_up(size, block), &journal->tail);
 
 	preface = body_take(journal, sizeof(*preface));
 	*preface = (struct journal_preface) {
 		.old_size = cpu_to_le64(old_size),
 		.log_ino = cpu_to_le64(log->i_ino),
 		.log_generation = cpu_to_le32(log->i_generation),
+		.tail = cpu_to_le32(journal->tail),
 	};
+	return err;
 }
 
 /* Write out the rest of the body. The journal is still idle. */

@@ -19,6 +19,7 @@ struct altmmap_journal {
 	u32 version;
 	loff_t size;
 	loff_t old_size;		/* not in version 1 */
+	u32 tail;			/* nor is this */
 	u64 length;
 	/* Not a CRC, which cannot tell apart two bodies whose records carry that same CRC. */
 	struct xxh64_state hash;
@@ -44,7 +45,8 @@ static inline size_t altmmap_prints_size(size_t length)
 int altmmap_journal_init(struct altmmap_journal *journal);
 void altmmap_journal_exit(struct altmmap_journal *journal);
 
-void altmmap_journal_begin(struct altmmap_journal *journal, loff_t old_size, loff_t size);
+int altmmap_journal_tail(struct altmmap_journal *journal, loff_t end, u32 *tail);
+int altmmap_journal_begin(struct altmmap_journal *journal, loff_t old_size, loff_t size);
 int altmmap_journal_add(struct altmmap_journal *journal, struct altmmap_record *record, bool data);
 int altmmap_journal_end(struct altmmap_journal *journal);
 int altmmap_journal_seal(struct altmmap_journal *journal);

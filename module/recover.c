@@ -39,8 +39,8 @@ static void examine_sector(struct findings *found, const void *seen, size_t leng
 static int examine_range(struct altmmap_journal *journal, struct findings *found,
 			 struct altmmap_record record)
 {
-	loff_t end = record.pos + record.length;
-	size_t length, at;
+	loff_t end = record.pos + record.length, size = altmmap_disk_size(journal->data);
+	size_t length, at, part;
 	int err;
 
 	for (; record.pos < end; record.pos += length) {
@@ -57,16 +57,21 @@ static int examine_range(struct altmmap_journal *journal, struct findings *found
 		err = altmmap_disk_read(journal->data, journal->scratch, length, record.pos);
 		if (err && err != -ENODATA)
 			return err;
-		for (at = 0; at < length; at += SECTOR_SIZE)
-			examine_sector(found, journal->scratch + at, min_t(size_t, length - at, SECTOR_SIZE),
+		for (at = 0; at < length; at += SECTOR_SIZE) {
+			part = min_t(size_t, length - at, SECTOR_SIZE);
+			/* The last sector can reach the disk before the size that shows all of it. */
+			if (record.prints && record.pos + at < size)
+				part = min_t(loff_t, part, size - record.pos - at);
+			examine_sector(found, journal->scratch + at, part,
 				       record.data ? record.data + at : NULL,
 				       record.prints ? record.prints + at / SECTOR_SIZE : NULL);
+		}
 		cond_resched();
 	}
 	return 0;
 }
 
-/* A file can be caught growing, on vfat. Then it has zeroes wherever the commit has no record. */
+/* What a file has grown by, in part on vfat, is zeroes wherever the commit has no record. */
 static int examine_gap(struct altmmap_journal *journal, struct findings *found, loff_t end)
 {
 	struct findings gap = {};
@@ -88,10 +93,21 @@ static int examine_record(struct altmmap_journal *journal, const struct altmmap_
 	return err ?: examine_range(journal, found, *record);
 }
 
+/* Has a shrink left its zeroes in a file that still has the old size? */
+static int examine_tail(struct altmmap_journal *journal, struct findings *found)
+{
+	u32 tail;
+	int err = altmmap_journal_tail(journal, journal->old_size, &tail);
+
+	if (journal->tail & ~tail)
+		found->begun = true;
+	return err;
+}
+
 static int examine(struct altmmap_journal *journal, struct findings *found)
 {
 	loff_t size = altmmap_disk_size(journal->data), old = journal->old_size;
-	bool growing = journal->version > 1 && old < size && size < journal->size;
+	bool growing = journal->version > 1 && old < size && size <= journal->size;
 	int err;
 
 	*found = (struct findings) { .gap = growing ? old : LLONG_MAX };
@@ -105,6 +121,8 @@ static int examine(struct altmmap_journal *journal, struct findings *found)
 	if (size == old) {
 		/* See altmmap_replay_size(). */
 		found->foreign |= found->begun && size > journal->size;
+		if (!err && journal->tail && size > journal->size)
+			err = examine_tail(journal, found);
 	} else {
 		found->foreign |= size != journal->size && !growing;
 		found->begun = true;

@@ -212,13 +212,15 @@ int altmmap_replay_find(struct altmmap_journal *journal, bool *ours)
 		return -ENODATA;
 
 	journal->old_size = le64_to_cpu(reader.preface.old_size);
+	journal->tail = le32_to_cpu(reader.preface.tail);
 	*ours = names_our_file(journal, &header, &reader.preface);
 	return 0;
 }
 
 /*
  * The first step of applying a commit. A shrink is flushed at once, so a file that
- * still has its tail has nothing of the commit, and recovery never cuts one off.
+ * still has its tail has none of the records, and recovery never cuts off one that
+ * the shrink has not begun to zero.
  */
 int altmmap_replay_size(struct altmmap_journal *journal)
 {

@@ -101,6 +101,27 @@ chmod_while_attached()
 	nobody_reads 2
 }
 
+acl_revoked_while_attached()
+{
+	with_acls
+	chmod 640 f
+	setfacl -m "u:$nobody:r" f
+	attach f
+	nobody_reads 0
+	setfacl -x "u:$nobody" f
+	nobody_reads 2
+}
+
+another_users_idle_journal()
+{
+	with_users
+	leave_journal
+	chown "$nobody" f.journal
+	chmod 666 f.journal
+	attach f
+	equal "$(stat -c '%u %a' f.journal)" '0 644'
+}
+
 earlier_reader_is_left_behind()
 {
 	on_scratch
@@ -501,6 +522,8 @@ tap_case later_chmod attach_once 600 644 0
 tap_case later_chmod leave_journal 644 600 2
 tap_case later_chown
 tap_case chmod_while_attached
+tap_case acl_revoked_while_attached
+tap_case another_users_idle_journal
 tap_case earlier_reader_is_left_behind
 tap_case default_acl
 tap_case acl_denies_group

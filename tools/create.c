@@ -79,6 +79,14 @@ static void destroy_by_force(int control, int node, const char *path, int cause)
 	int left = ioctl(control, ALTMMAP_IOC_DESTROY, &request);
 	const char *why = cause == ESTALE ? "its file was changed from outside" : strerror(cause);
 
+	/* An older module stays loaded through an upgrade for as long as a file is attached. */
+	if (left < 0 && errno == EINVAL) {
+		request.flags = ALTMMAP_DESTROY_FORCE;
+		left = ioctl(control, ALTMMAP_IOC_DESTROY, &request);
+		if (!left)
+			note("%s: %s. The loaded module is too old to tell what that leaves: keep the journal.",
+			     path, why);
+	}
 	if (left < 0 && errno != ENOSPC && errno != ENOMEM && errno != EIO)
 		fail_errno(destroy_reasons, "cannot destroy %s", path);
 	if (left < 0)

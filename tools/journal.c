@@ -4,6 +4,7 @@
  * at every attach it has the file's readers and writers, and no others.
  */
 
+#include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/limits.h>
@@ -16,6 +17,7 @@
 
 #include "journal.h"
 #include "report.h"
+#include "target.h"
 
 #define ACL_NAME XATTR_NAME_POSIX_ACL_ACCESS
 
@@ -53,7 +55,7 @@ static void read_access(struct access *access, int fd, const char *journal)
 static bool grants_more(const struct access *log, const struct access *file, mode_t rights)
 {
 	mode_t granted = log->st.st_mode & (rights << 3 | rights), mode = file->st.st_mode;
-	mode_t everyone = file->acl_size ? 0 : mode & mode >> 3 & 7;
+	mode_t everyone = file->acl_size ? 0 : mode & (mode >> 3) & 7;
 
 	if (log->st.st_gid == file->st.st_gid && log->acl_size == file->acl_size &&
 	    !memcmp(log->acl, file->acl, log->acl_size))
@@ -71,7 +73,8 @@ static bool owner_is_trusted(const struct access *log, const struct access *file
 /* Never wider on the way than at its end. EPERM can mean a file system without permissions. */
 static void copy_access(int fd, const char *path, const struct access *file)
 {
-	mode_t mode = file->st.st_mode & 0666;
+	/* The mode is a part of an ACL, which has to stay the same as the file's. */
+	mode_t mode = file->st.st_mode & (file->acl_size ? 0777 : 0666);
 	static struct access log;
 
 	fchmod(fd, 0600);
@@ -105,20 +108,39 @@ static int create_journal(char *path, const struct access *file)
 	return fd;
 }
 
-/* Only a journal may have its permissions changed. The kernel refuses anything else. */
-static bool is_journal(int fd)
-{
-	char magic[8];
+enum contents { NOTHING, A_COMMIT, NO_JOURNAL };
 
-	return pread(fd, magic, sizeof(magic), 0) == sizeof(magic) &&
-	       !memcmp(magic, "ALTMJRNL", sizeof(magic));
+/* An idle journal, as a reboot leaves it, holds nothing. */
+static enum contents contents_of(int fd, off_t size)
+{
+	struct { char magic[8]; __u32 version, state; } header;
+
+	if (!size)
+		return NOTHING;
+	if (pread(fd, &header, sizeof(header), 0) != sizeof(header) ||
+	    memcmp(header.magic, "ALTMJRNL", sizeof(header.magic)))
+		return NO_JOURNAL;
+	return header.state || le32toh(header.version) > 2 ? A_COMMIT : NOTHING;
+}
+
+/* The module tells by refusing it to a reader. */
+static bool is_attached(int fd)
+{
+	struct altmmap_attach probe = { .file_fd = fd, .journal_fd = -1, .flags = ALTMMAP_READONLY };
+	int control = open_control(), node = ioctl(control, ALTMMAP_IOC_ATTACH, &probe);
+
+	if (node >= 0)
+		ioctl(control, ALTMMAP_IOC_DESTROY, &(struct altmmap_destroy) { node });
+	close(control);
+	return node < 0;
 }
 
 /* The journal to attach @file with. @found is the one at @path, or -1. */
 int journal_for(int file, char *path, int found)
 {
 	static struct access log, wanted;
-	bool trusted;
+	enum contents contents;
+	bool trusted, differs;
 
 	read_access(&wanted, file, path);
 	if (found < 0)
@@ -126,8 +148,15 @@ int journal_for(int file, char *path, int found)
 	read_access(&log, found, path);
 	trusted = owner_is_trusted(&log, &wanted);
 
-	/* An empty one is made anew, since whoever could open it may have it open still. */
-	if (!log.st.st_size && (!trusted || log.st.st_nlink > 1 || grants_more(&log, &wanted, 6))) {
+	contents = contents_of(found, log.st.st_size);
+	differs = log.st.st_uid != wanted.st.st_uid || grants_more(&log, &wanted, 6) ||
+		  grants_more(&wanted, &log, 6);
+
+	/* It is made anew, since whoever could open it may have it open still. */
+	if (contents == NOTHING && (differs || log.st.st_nlink > 1)) {
+		if (log.st.st_size && is_attached(found))
+			fail("Use that node or destroy it; 'altmmapctl list' shows it.",
+			     "%s is already attached, or no node can be made", path);
 		if (!unlink(path)) {
 			close(found);
 			return create_journal(path, &wanted);
@@ -137,13 +166,23 @@ int journal_for(int file, char *path, int found)
 		fail("If that user's commit was cut short, have them attach the file once.\n"
 		     "If they had no business with it, move the journal aside.",
 		     "%s belongs to another user, so it is not trusted", path);
-	if (log.st.st_size && !is_journal(found))
+	/* The kernel refuses it, and it is not ours to change. */
+	if (contents == NO_JOURNAL)
 		return found;
-	if (log.st.st_size && grants_more(&log, &wanted, 2))
+	if (contents == A_COMMIT && grants_more(&log, &wanted, 2))
 		fail("If nobody has tampered with it, give it the file's permissions and try again.",
 		     "%s can be written by users who cannot write its file, so it is not trusted", path);
 
-	if (grants_more(&log, &wanted, 6) || grants_more(&wanted, &log, 6))
+	/* Its contents may be another file's, that had this name before. They get no new readers. */
+	if (log.st.st_size) {
+		if (grants_more(&log, &wanted, 6)) {
+			log.st.st_mode = 0600;
+			log.acl_size = 0;
+			copy_access(found, path, &log);
+		}
+		return found;
+	}
+	if (differs)
 		copy_access(found, path, &wanted);
 	return found;
 }

@@ -122,7 +122,9 @@ struct target open_for_change(const char *path)
 
 	if (!(target.info.flags & ALTMMAP_TRANSACTIONAL))
 		return target;
-	if (ioctl(target.fd, ALTMMAP_IOC_EXCLUDE, &(struct altmmap_flags) {}))
+	/* An older module can only tell of mappings. */
+	if (ioctl(target.fd, ALTMMAP_IOC_EXCLUDE, &(struct altmmap_flags) {}) &&
+	    (errno != ENOTTY || target.info.mappings))
 		fail("Committing this change could commit half of that program's. Stop it first.",
 		     "%s is transactional, and a program has it mapped or open for writing", path);
 	return target;
