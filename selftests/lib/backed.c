@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -57,6 +58,22 @@ void backed_close_files(struct backed *b)
 {
 	close(b->file);
 	close(b->journal);
+}
+
+const char *backed_path(const struct backed *b, const char *name)
+{
+	static char path[192];
+
+	snprintf(path, sizeof(path), "%s/%s", b->dir, name);
+	return path;
+}
+
+int backed_spare_file(const struct backed *b)
+{
+	const char *path = backed_path(b, "spare");
+	int fd = open(path, O_RDWR | O_CREAT | O_EXCL, 0600);
+
+	return fd < 0 || unlink(path) ? -1 : fd;
 }
 
 int backed_create(struct backed *b, const char *parent, off_t size)
@@ -130,11 +147,11 @@ void backed_unmap(struct backed *b)
 static int destroy(struct backed *b, unsigned int flags)
 {
 	struct altmmap_destroy arg = { .node = b->node, .flags = flags };
+	int left = control_ioctl(ALTMMAP_IOC_DESTROY, &arg);
 
-	if (control_ioctl(ALTMMAP_IOC_DESTROY, &arg))
-		return -1;
-	b->node = -1;
-	return 0;
+	if (left >= 0)
+		b->node = -1;
+	return left;
 }
 
 int backed_detach(struct backed *b, unsigned int flags)
@@ -145,9 +162,16 @@ int backed_detach(struct backed *b, unsigned int flags)
 
 int backed_remove(struct backed *b)
 {
+	struct dirent *entry;
+	DIR *dir;
+
 	if (b->node >= 0 && destroy(b, ALTMMAP_DESTROY_FORCE))
 		return -1;
-	unlink(b->file_path);
-	unlink(b->journal_path);
+	dir = opendir(b->dir);
+	if (!dir)
+		return -1;
+	while ((entry = readdir(dir)))
+		unlinkat(dirfd(dir), entry->d_name, 0);
+	closedir(dir);
 	return rmdir(b->dir);
 }

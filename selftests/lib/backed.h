@@ -24,7 +24,11 @@ static inline int backed_byte(off_t page)
 int backed_create(struct backed *b, const char *parent, off_t size);
 int backed_open_files(struct backed *b);
 void backed_close_files(struct backed *b);
-/* Detaches by force and deletes. It closes nothing, so any process may call it. */
+/* A new file beside them, without a name. Overlays have O_TMPFILE only since Linux 6.10. */
+int backed_spare_file(const struct backed *b);
+/* Another name in their directory. It lasts until the next call. */
+const char *backed_path(const struct backed *b, const char *name);
+/* Detaches by force and deletes the directory. It closes nothing, so any process may. */
 int backed_remove(struct backed *b);
 
 /* Returns the node's number. */
@@ -35,8 +39,10 @@ int backed_start(struct backed *b, unsigned int flags, uint64_t max_resident);
 /* Opens @fd and maps @map, for writing if the node allows it. */
 int backed_map(struct backed *b);
 void backed_unmap(struct backed *b);
-/* Unmaps, closes and destroys the node, with @flags. */
+/* Unmaps, closes and destroys the node, with @flags. Returns what the ioctl does. */
 int backed_detach(struct backed *b, unsigned int flags);
+
+#define FORCE_AND_REPORT	(ALTMMAP_DESTROY_FORCE | ALTMMAP_DESTROY_REPORT)
 
 /* Whether @length bytes at @offset read as @value. */
 bool reads_as(int fd, off_t offset, size_t length, int value);

@@ -135,15 +135,33 @@ static bool has_program(const char *name)
 	return false;
 }
 
-static const char *unmet_for_dm(void)
+static const char *unmet_for_disks(unsigned int needs)
 {
-	if (!opened(open("/dev/loop-control", O_RDWR)))
-		return "needs CONFIG_BLK_DEV_LOOP";
-	if (!has_dm_target("linear"))
-		return "needs CONFIG_BLK_DEV_DM";
-	if (!opened(syscall(SYS_fsopen, "ext4", 0)))
-		return "needs CONFIG_EXT4_FS";
-	return has_program("mke2fs") ? NULL : "needs the program mke2fs";
+#define FILESYSTEM(need, type, option, mkfs) \
+	{ need, type, mkfs, "needs " option, "needs the program " mkfs }
+	static const struct {
+		unsigned int needs;
+		const char *type, *mkfs, *no_type, *no_mkfs;
+	} all[] = {
+		FILESYSTEM(NEED_EXT4 | NEED_DM, "ext4", "CONFIG_EXT4_FS", "mke2fs"),
+		FILESYSTEM(NEED_XFS, "xfs", "CONFIG_XFS_FS", "mkfs.xfs"),
+		FILESYSTEM(NEED_BTRFS, "btrfs", "CONFIG_BTRFS_FS", "mkfs.btrfs"),
+		FILESYSTEM(NEED_VFAT, "vfat", "CONFIG_VFAT_FS", "mkfs.fat"),
+	};
+
+	for (int i = 0; i < ARRAY_SIZE(all); i++) {
+		if (!(needs & all[i].needs))
+			continue;
+		if (!opened(open("/dev/loop-control", O_RDWR)))
+			return "needs CONFIG_BLK_DEV_LOOP";
+		if (needs & NEED_DM && !has_dm_target("linear"))
+			return "needs CONFIG_BLK_DEV_DM";
+		if (!opened(syscall(SYS_fsopen, all[i].type, 0)))
+			return all[i].no_type;
+		if (!has_program(all[i].mkfs))
+			return all[i].no_mkfs;
+	}
+	return NULL;
 }
 
 const char *unmet(unsigned int needs)
@@ -170,7 +188,9 @@ const char *unmet(unsigned int needs)
 		return "needs CONFIG_FAILSLAB and CONFIG_FAIL_PAGE_ALLOC, and debugfs";
 	if (needs & NEED_LOG_WRITES && !has_dm_target("log-writes"))
 		return "needs CONFIG_DM_LOG_WRITES";
-	return needs & NEED_DM ? unmet_for_dm() : NULL;
+	if (needs & NEED_OVERLAY && !opened(syscall(SYS_fsopen, "overlay", 0)))
+		return "needs CONFIG_OVERLAY_FS";
+	return unmet_for_disks(needs);
 }
 
 /* The harness's -h and -l run nothing. */

@@ -22,6 +22,11 @@ enum {
 	NEED_FAIL_NTH		= 1 << 8,
 	NEED_DM			= 1 << 9,	/* disk.h */
 	NEED_LOG_WRITES		= 1 << 10,	/* disk_record() */
+	NEED_EXT4		= 1 << 11,	/* these four: on a loop device, with mkfs */
+	NEED_XFS		= 1 << 12,
+	NEED_BTRFS		= 1 << 13,
+	NEED_VFAT		= 1 << 14,
+	NEED_OVERLAY		= 1 << 15,
 	NEED_PIN		= NEED_DISK | NEED_USERFAULTFD,	/* pin.h */
 };
 
