@@ -9,11 +9,13 @@
 #include <sys/swap.h>
 
 #include "kselftest_harness.h"
-#include "lib/backed.h"
+#include "lib/filesystem.h"
 
 #define PAGES	32
 
-BACKED_FIXTURE(attach, NULL, PAGES);
+FS_FIXTURE(attach, PAGES);
+/* For what not every filesystem can do. */
+BACKED_FIXTURE(scratch, NULL, PAGES);
 
 /* The errno, or 0 after destroying the node that should not have been made. */
 static int refusal(int file, int journal, unsigned int flags, uint64_t max_resident)
@@ -39,15 +41,10 @@ static void expect_refused_as_either(struct __test_metadata *_metadata, struct b
 	EXPECT_EQ(error, refusal(b->file, fd, 0, 0));
 }
 
-static int another_file(const struct backed *b)
-{
-	return open(b->dir, O_TMPFILE | O_RDWR, 0600);
-}
-
 TEST_F(attach, already_attached)
 {
 	struct backed *b = &self->b;
-	int file = another_file(b), journal = another_file(b);
+	int file = backed_spare_file(b), journal = backed_spare_file(b);
 	int node = attach_fds(file, journal, 0, 0);
 	char path[32];
 
@@ -61,13 +58,39 @@ TEST_F(attach, already_attached)
 	expect_untouched(_metadata, b);
 }
 
+TEST_F(attach, already_attached_under_another_name)
+{
+	struct backed *b = &self->b;
+	int spare = backed_spare_file(b), names[3];
+
+	ASSERT_OK(link(b->file_path, backed_path(b, "link")));
+	names[0] = open(backed_path(b, "link"), O_RDWR);
+	/* On an overlay, these are in its upper directory. */
+	names[1] = fs_open_real(b->file_path, O_RDWR);
+	names[2] = fs_open_real(b->journal_path, O_RDWR);
+	EXPECT_EQ(EINVAL, refusal(b->file, names[1], 0, 0));
+
+	ASSERT_OK(backed_attach(b, 0, 0));
+	for (int i = 0; i < ARRAY_SIZE(names); i++) {
+		EXPECT_EQ(EBUSY, refusal(names[i], spare, 0, 0));
+		EXPECT_EQ(EBUSY, refusal(spare, names[i], 0, 0));
+		EXPECT_EQ(EBUSY, refusal(names[i], -1, ALTMMAP_READONLY, 0));
+	}
+	ASSERT_OK(backed_detach(b, 0));
+
+	b->node = attach_fds(names[1], names[2], 0, 0);
+	ASSERT_OK(b->node);
+	EXPECT_EQ(EBUSY, refusal(b->file, spare, 0, 0));
+	EXPECT_EQ(EBUSY, refusal(spare, b->journal, 0, 0));
+}
+
 TEST_F(attach, only_readers_share_a_file)
 {
 	struct backed *b = &self->b;
 
 	ASSERT_OK(backed_attach(b, ALTMMAP_READONLY, 0));
 	EXPECT_EQ(0, refusal(b->file, b->journal, ALTMMAP_READONLY, 0));
-	EXPECT_EQ(EBUSY, refusal(b->file, another_file(b), 0, 0));
+	EXPECT_EQ(EBUSY, refusal(b->file, backed_spare_file(b), 0, 0));
 }
 
 TEST_F(attach, descriptor_without_the_access)
@@ -123,7 +146,7 @@ TEST_F(attach, append_only_or_immutable)
 {
 	static const int attributes[] = { FS_APPEND_FL, FS_IMMUTABLE_FL };
 	struct backed *b = &self->b;
-	int fd = another_file(b), plain;
+	int fd = backed_spare_file(b), plain;
 
 	ASSERT_OK(ioctl(fd, FS_IOC_GETFLAGS, &plain));
 	for (int i = 0; i < ARRAY_SIZE(attributes); i++) {
@@ -135,11 +158,11 @@ TEST_F(attach, append_only_or_immutable)
 	expect_untouched(_metadata, b);
 }
 
-TEST_F(attach, swap_file)
+TEST_F(scratch, swap_file)
 {
 	const uint32_t version_and_last_page[] = { 1, PAGES - 1 };
 	struct backed *b = &self->b;
-	int other = another_file(b);
+	int other = backed_spare_file(b);
 
 	ASSERT_OK(write_bytes(b->file, 0, PAGE, 0));
 	ASSERT_EQ(8, pwrite(b->file, version_and_last_page, 8, 1024));

@@ -3,9 +3,9 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <sys/mount.h>
-#include <sys/wait.h>
 
 #include "kselftest_harness.h"
+#include "lib/await.h"
 #include "lib/backed.h"
 #include "lib/disk.h"
 #include "lib/journal.h"
@@ -13,16 +13,6 @@
 #define PAGES		16
 #define ADDED		8
 #define JOURNAL_PAGES	(2 * (PAGES + ADDED))
-/* Only a failing test waits this long. */
-#define PATIENCE_MS	20000
-
-#define EVENTUALLY(condition) ({			\
-	int left_ = PATIENCE_MS;			\
-							\
-	while (!(condition) && --left_)			\
-		usleep(1000);				\
-	left_ > 0;					\
-})
 
 struct rig {
 	struct disk disk;
@@ -58,8 +48,11 @@ FIXTURE(failure) {
 
 FIXTURE_VARIANT(failure) {
 	int error;
-	bool in_file;	/* after the journal has the commit */
+	bool in_file;	/* and not in the journal */
 };
+
+/* Any other failure leaves the file as it was. */
+#define TORN	(variant->in_file && variant->error == EIO)
 
 FIXTURE_VARIANT_ADD(failure, journal_eio) { EIO, false };
 FIXTURE_VARIANT_ADD(failure, file_eio) { EIO, true };
@@ -83,6 +76,11 @@ FIXTURE_TEARDOWN_PARENT(failure)
 	EXPECT_OK(rig_destroy(&self->rig));
 }
 
+static bool is_old(int fd)
+{
+	return size_of(fd) == PAGES * PAGE && reads_as_created(fd, 0, PAGES);
+}
+
 /* Changes every kind of thing, and sees the commit fail. */
 static void fail_to_commit(struct __test_metadata *_metadata, FIXTURE_DATA(failure) * self,
 			   const FIXTURE_VARIANT(failure) * variant, unsigned int flags)
@@ -104,6 +102,8 @@ static void fail_to_commit(struct __test_metadata *_metadata, FIXTURE_DATA(failu
 			filled += step;
 	ASSERT_ERRNO(variant->error, msync(b->map, PAGE, MS_SYNC));
 	EXPECT_EQ(0, ioc_info(b->fd).commits);
+	if (!TORN)
+		EXPECT_TRUE(is_old(b->file));
 }
 
 static int mend(FIXTURE_DATA(failure) * self)
@@ -118,11 +118,6 @@ static int remount(struct rig *rig)
 {
 	backed_close_files(&rig->b);
 	return umount(rig->disk.dir) ?: disk_mount(&rig->disk) ?: backed_open_files(&rig->b);
-}
-
-static bool is_old(int fd)
-{
-	return size_of(fd) == PAGES * PAGE && reads_as_created(fd, 0, PAGES);
 }
 
 static bool is_new(int fd)
@@ -160,14 +155,16 @@ TEST_F_TIMEOUT(failure, forced_destroy_leaves_one_state, 120)
 	fail_to_commit(_metadata, self, variant, 0);
 	/* Its commit must not overwrite the journal that the file still needs. */
 	b->map[8 * PAGE] = 'x';
-	ASSERT_OK(backed_detach(b, ALTMMAP_DESTROY_FORCE));
+	ASSERT_EQ(ALTMMAP_LEFT_DROPPED | (TORN ? ALTMMAP_LEFT_TORN : 0),
+		  backed_detach(b, FORCE_AND_REPORT));
+	EXPECT_EQ(TORN, size_of(b->journal) > 0);
 	ASSERT_OK(mend(self));
 	ASSERT_OK(remount(&self->rig));
-	EXPECT_EQ(!variant->in_file, is_old(b->file));
+	EXPECT_EQ(!TORN, is_old(b->file));
 	EXPECT_FALSE(is_new(b->file));
 
 	ASSERT_OK(backed_attach(b, 0, 0));
-	EXPECT_TRUE(variant->in_file ? is_new(b->file) : is_old(b->file));
+	EXPECT_TRUE(TORN ? is_new(b->file) : is_old(b->file));
 }
 
 TEST_F_TIMEOUT(failure, next_transaction_starts_from_one_state, 120)
@@ -179,10 +176,10 @@ TEST_F_TIMEOUT(failure, next_transaction_starts_from_one_state, 120)
 	backed_unmap(b);
 	ASSERT_OK(mend(self));
 	ASSERT_OK(backed_map(b));
-	EXPECT_TRUE(variant->in_file ? is_new(b->fd) : is_old(b->fd));
+	EXPECT_TRUE(TORN ? is_new(b->fd) : is_old(b->fd));
 	ASSERT_OK(backed_detach(b, 0));
 	ASSERT_OK(remount(&self->rig));
-	EXPECT_TRUE(variant->in_file ? is_new(b->file) : is_old(b->file));
+	EXPECT_TRUE(TORN ? is_new(b->file) : is_old(b->file));
 }
 
 FIXTURE(io) {
@@ -251,7 +248,8 @@ TEST_F_TIMEOUT(io, journal_that_missed_the_disk_is_not_trusted, 120)
 
 	memset(b->map, 'n', 4 * PAGE);
 	ASSERT_OK(disk_break(&self->rig.disk, b->journal, 2 * PAGE));
-	ASSERT_OK(backed_detach(b, ALTMMAP_DESTROY_FORCE));
+	/* Unasked, it does not report what that cost. */
+	ASSERT_EQ(0, backed_detach(b, ALTMMAP_DESTROY_FORCE));
 	ASSERT_OK(disk_break(&self->rig.disk, b->file, 2 * PAGE));
 	if (backed_attach(b, 0, 0) >= 0)
 		ASSERT_OK(backed_detach(b, 0));
@@ -260,18 +258,6 @@ TEST_F_TIMEOUT(io, journal_that_missed_the_disk_is_not_trusted, 120)
 	ASSERT_OK(remount(&self->rig));
 	ASSERT_OK(backed_attach(b, 0, 0));
 	EXPECT_TRUE(is_old(b->file) || reads_as(b->file, 0, 4 * PAGE, 'n'));
-}
-
-static bool is_blocked(pid_t task)
-{
-	char text[512];
-
-	return read_text(text, sizeof(text), "/proc/%d/stat", task) > 0 && strstr(text, ") D ");
-}
-
-static bool has_exited(pid_t child, int *status)
-{
-	return waitpid(child, status, WNOHANG) == child;
 }
 
 static pid_t loader;

@@ -4,12 +4,12 @@
 #include <sys/ioctl.h>
 
 #include "kselftest_harness.h"
-#include "lib/backed.h"
+#include "lib/filesystem.h"
 
 #define PAGES	64
 #define BOUND	(ALTMMAP_MIN_RESIDENT_PAGES * PAGE)
 
-BACKED_FIXTURE(backed, NULL, PAGES);
+FS_FIXTURE(backed, PAGES);
 
 /* One bit for each collected page. */
 static uint64_t collected(int tracker)

@@ -4,13 +4,13 @@
 #include <sys/stat.h>
 
 #include "kselftest_harness.h"
-#include "lib/backed.h"
 #include "lib/cgroup.h"
+#include "lib/filesystem.h"
 
 #define PAGES	256
 #define BOUND	32
 
-BACKED_FIXTURE(memory, NULL, PAGES);
+FS_FIXTURE(memory, PAGES);
 
 TEST_F(memory, loads_on_demand_and_reads_ahead)
 {

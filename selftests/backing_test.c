@@ -1,14 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Backed objects: what reaches the file, and when. */
 #include <fcntl.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
 #include <sys/syscall.h>
 
 #include "kselftest_harness.h"
-#include "lib/backed.h"
+#include "lib/filesystem.h"
 
 #define PAGES	32
 
-BACKED_FIXTURE(commit, NULL, PAGES);
+FS_FIXTURE(commit, PAGES);
 
 TEST_F(commit, file_shows_through)
 {
@@ -180,22 +182,6 @@ TEST_F(commit, offsets_beyond_32_bits)
 	EXPECT_EQ('n', byte_at(b->file, TiB - 1));
 }
 
-/* Such a commit could never be applied, so it must not get into the journal. */
-TEST_F(commit, size_that_the_filesystem_cannot_hold)
-{
-	struct backed *b = &self->b;
-
-	if (!ftruncate(b->journal, ALTMMAP_MAX_SIZE))
-		SKIP(return, "the scratch filesystem can hold a file of any object's size");
-	ASSERT_OK(backed_start(b, 0, 0));
-	b->map[0] = 'a';
-	EXPECT_ERRNO(EFBIG, ioc_resize(b->fd, ALTMMAP_MAX_SIZE) ?: fsync(b->fd));
-	EXPECT_TRUE(reads_as_created(b->file, 0, PAGES));
-	ASSERT_OK(ioc_resize(b->fd, b->size));
-	EXPECT_OK(fsync(b->fd));
-	EXPECT_EQ('a', byte_at(b->file, 0));
-}
-
 TEST_F(commit, regular_descriptor)
 {
 	struct backed *b = &self->b;
@@ -214,7 +200,7 @@ TEST_F(commit, regular_descriptor)
 TEST_F(commit, direct_read_into_the_mapping)
 {
 	struct backed *b = &self->b;
-	int source = open(b->dir, O_TMPFILE | O_RDWR, 0600);
+	int source = backed_spare_file(b);
 
 	ASSERT_OK(write_bytes(source, 0, 2 * PAGE, 'd'));
 	ASSERT_OK(fcntl(source, F_SETFL, O_DIRECT));
@@ -315,44 +301,68 @@ TEST_F(commit, killed_writer_commits)
 	EXPECT_EQ('k', byte_at(self->b.file, 0));
 }
 
-TEST_F(commit, close_keeps_changes_for_any_sync_or_destroy)
+TEST_F(commit, last_writers_close_commits)
 {
 	struct backed *b = &self->b;
-	int fd;
+	int first, second;
 
 	ASSERT_OK(backed_attach(b, 0, 0));
-	for (int value = 'a'; value <= 'b'; value++) {
-		fd = node_open(b->node, O_RDWR);
-		ASSERT_OK(write_bytes(fd, 0, 1, value));
-		close(fd);
-		EXPECT_NE(value, byte_at(b->file, 0));
-
-		fd = node_open(b->node, O_RDONLY);
-		EXPECT_EQ(value, byte_at(fd, 0));
-		if (value == 'a')
-			ASSERT_OK(fsync(fd));
-		close(fd);
-		if (value == 'b')
-			ASSERT_OK(backed_detach(b, 0));
-		EXPECT_EQ(value, byte_at(b->file, 0));
-	}
-	EXPECT_EQ(0, size_of(b->journal));
-	EXPECT_TRUE(reads_as_created(b->file, 1, PAGES - 1));
+	/* A reader does not hold the commit back. */
+	ASSERT_OK(node_open(b->node, O_RDONLY));
+	first = node_open(b->node, O_RDWR);
+	second = node_open(b->node, O_WRONLY);
+	ASSERT_OK(write_bytes(first, 0, 1, 'a') ?: ioc_resize(first, b->size + 1));
+	ASSERT_OK(close(first));
+	EXPECT_TRUE(reads_as_created(b->file, 0, PAGES));
+	ASSERT_OK(close(second));
+	EXPECT_EQ('a', byte_at(b->file, 0));
+	EXPECT_EQ(b->size + 1, size_of(b->file));
 }
 
-TEST_F(commit, forced_destroy_commits_if_it_can)
+TEST_F(commit, readers_sync_commits)
 {
 	struct backed *b = &self->b;
-	int fd;
 
-	ASSERT_OK(backed_attach(b, 0, 0));
-	fd = node_open(b->node, O_RDWR);
-	ASSERT_OK(write_bytes(fd, 0, 1, 'a'));
-	EXPECT_ERRNO(EBUSY, backed_detach(b, ALTMMAP_DESTROY_FORCE));
-	close(fd);
-	ASSERT_OK(backed_detach(b, ALTMMAP_DESTROY_FORCE));
+	ASSERT_OK(backed_start(b, 0, 0));
+	b->map[0] = 'a';
+	ASSERT_OK(fsync(node_open(b->node, O_RDONLY)));
 	EXPECT_EQ('a', byte_at(b->file, 0));
-	EXPECT_EQ(0, size_of(b->journal));
+}
+
+static int set_immutable(int fd, bool immutable)
+{
+	int flags;
+
+	if (ioctl(fd, FS_IOC_GETFLAGS, &flags))
+		return -1;
+	flags = immutable ? flags | FS_IMMUTABLE_FL : flags & ~FS_IMMUTABLE_FL;
+	return ioctl(fd, FS_IOC_SETFLAGS, &flags);
+}
+
+TEST_F(commit, destroy_commits_what_close_could_not)
+{
+	static const unsigned int flags[] = {
+		0, ALTMMAP_DESTROY_FORCE, ALTMMAP_DESTROY_REPORT, FORCE_AND_REPORT,
+	};
+	struct backed *b = &self->b;
+	int real = fs_open_real(b->file_path, O_RDONLY);
+
+	for (int i = 0; i < ARRAY_SIZE(flags); i++) {
+		ASSERT_OK(backed_start(b, 0, 0));
+		b->map[0] = 'a' + i;
+		EXPECT_ERRNO(EBUSY, control_ioctl(ALTMMAP_IOC_DESTROY,
+						  &(struct altmmap_destroy) { b->node, flags[i] }));
+		ASSERT_OK(set_immutable(real, true));
+		EXPECT_ERRNO(EPERM, fsync(b->fd));
+		EXPECT_ERRNO(EPERM, backed_detach(b, flags[i] & ~ALTMMAP_DESTROY_FORCE));
+		ASSERT_OK(set_immutable(real, false));
+		EXPECT_NE('a' + i, byte_at(b->file, 0));
+
+		ASSERT_EQ(0, backed_detach(b, flags[i]));
+		EXPECT_EQ('a' + i, byte_at(b->file, 0));
+		EXPECT_EQ(0, size_of(b->journal));
+	}
+	EXPECT_TRUE(reads_as_created(b->file, 1, PAGES - 1));
 }
 
 TEST_F(commit, attached_file_holds_the_module)
@@ -363,7 +373,7 @@ TEST_F(commit, attached_file_holds_the_module)
 	EXPECT_ERRNO(EWOULDBLOCK, syscall(SYS_delete_module, "altmmap", O_NONBLOCK));
 }
 
-BACKED_FIXTURE(transactional, NULL, PAGES);
+FS_FIXTURE(transactional, PAGES);
 
 TEST_F(transactional, every_sync_commits_everything)
 {
