@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The journal reader, against journals that are built here from the format in
- * docs/backing.md, and against a sample of version 1.
+ * The journal reader, against journals of version 1 that are built here from the
+ * format in docs/backing.md, and against a sample. journal_v2_test.c has version 2.
  */
 #include <fcntl.h>
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <time.h>
 
 #include "kselftest_harness.h"
 #include "lib/backed.h"
@@ -27,14 +28,6 @@ static void file_reset(struct backed *b)
 static bool file_is_old(struct backed *b)
 {
 	return size_of(b->file) == OLD_SIZE && reads_as(b->file, 0, OLD_SIZE, OLD_BYTE);
-}
-
-static bool journal_is_unchanged(struct backed *b)
-{
-	static struct journal now;
-
-	journal_load(&now, b->journal);
-	return now.length == j.length && !memcmp(now.bytes, j.bytes, j.length);
 }
 
 /* Stores the journal, attaches and detaches. Returns the errno, or 0. */
@@ -98,7 +91,7 @@ FIXTURE_TEARDOWN_PARENT(journal)
 #define EXPECT_REFUSED(error, flags) do {				\
 	EXPECT_EQ(error, recover(&self->b, flags));			\
 	EXPECT_TRUE(file_is_old(&self->b));				\
-	EXPECT_TRUE(journal_is_unchanged(&self->b));			\
+	EXPECT_TRUE(journal_is_stored(&j, self->b.journal));			\
 } while (0)
 
 TEST(checksums_are_the_published_ones)
@@ -162,7 +155,7 @@ TEST_F(journal, new_or_idle_is_ignored)
 	journal_seal(&j);
 	EXPECT_IGNORED();
 	EXPECT_EQ(0, recover(&self->b, ALTMMAP_READONLY));
-	EXPECT_TRUE(journal_is_unchanged(&self->b));
+	EXPECT_TRUE(journal_is_stored(&j, self->b.journal));
 
 	j.length = sizeof(j.header);
 	memset(j.bytes, 0, j.length);
@@ -274,7 +267,7 @@ TEST_F(journal, something_else_is_refused)
 TEST_F(journal, newer_version_is_refused)
 {
 	/* A later version need not keep its checksum where this one does. */
-	j.header.version = htole32(2);
+	j.header.version = htole32(3);
 	EXPECT_REFUSED(EPROTONOSUPPORT, 0);
 	journal_seal(&j);
 	EXPECT_REFUSED(EPROTONOSUPPORT, ALTMMAP_ATTACH_ADOPT);
@@ -311,24 +304,45 @@ TEST_F(journal, size_that_the_filesystem_cannot_hold_is_refused)
 	EXPECT_REFUSED(EFBIG, 0);
 }
 
-/* The body stays behind an idle header, so the writer can be held to the format too. */
-TEST_F(journal, module_writes_the_format)
+static int write_later_than_the_journal(struct backed *b)
 {
-	static struct journal written;
+	const struct timespec later[] = { { .tv_nsec = UTIME_OMIT }, { time(NULL) + 100 } };
+
+	return futimens(b->file, later);
+}
+
+TEST_F(journal, half_applied_is_finished)
+{
 	struct backed *b = &self->b;
 
-	ASSERT_OK(backed_start(b, 0, 0));
-	ASSERT_OK(ioc_resize(b->fd, 3));
-	ASSERT_OK(fsync(b->fd));
-	ASSERT_OK(write_bytes(b->fd, 0, 3, 'w'));
-	ASSERT_OK(fsync(b->fd));
-	journal_load(&written, b->journal);
+	journal_store(&j, b->journal);
+	ASSERT_OK(ftruncate(b->file, NEW_SIZE) ?: write_bytes(b->file, 10, 5000, 'a'));
+	ASSERT_OK(write_later_than_the_journal(b));
+	EXPECT_ERRNO(EROFS, backed_attach(b, ALTMMAP_READONLY, 0));
+	ASSERT_OK(backed_attach(b, 0, 0));
+	EXPECT_TRUE(file_is_new(b->file));
+}
 
-	journal_begin(&j, self->inode, self->generation, 0);
+TEST_F(journal, file_written_since_is_refused_unless_adopted)
+{
+	struct backed *b = &self->b;
+
+	ASSERT_OK(write_later_than_the_journal(b));
+	EXPECT_REFUSED(ESTALE, 0);
+	EXPECT_EQ(0, recover(b, ALTMMAP_ATTACH_ADOPT));
+	EXPECT_TRUE(file_is_new(b->file));
+}
+
+TEST_F(journal, another_files_is_ignored_if_idle_or_torn)
+{
+	j.header.generation ^= htole32(1);
+	journal_seal(&j);
+	j.length--;
+	EXPECT_IGNORED();
+	j.length++;
 	j.header.state = htole32(JOURNAL_IDLE);
-	journal_seal_header(&j);
-	journal_add(&j, RECORD_DATA, 0, 3, 'w');
-	EXPECT_EQ(0, memcmp(written.bytes, j.bytes, j.length));
+	journal_seal(&j);
+	EXPECT_IGNORED();
 }
 
 /* Written by the module for a file like this one. It must stay readable for ever. */

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/fs.h>
 #include <string.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "journal.h"
@@ -86,6 +89,37 @@ void journal_begin(struct journal *j, uint64_t inode, uint32_t generation, uint6
 	j->length = JOURNAL_BODY;
 }
 
+void journal_begin_v2(struct journal *j, struct journal_name file, struct journal_name journal,
+		      uint64_t old_size, uint64_t size)
+{
+	journal_begin(j, file.inode, file.generation, size);
+	j->header.version = htole32(2);
+	j->preface = (struct journal_preface) {
+		htole64(old_size), htole64(journal.inode), htole32(journal.generation),
+	};
+	j->length += sizeof(j->preface);
+}
+
+struct journal_name journal_name_of(int fd)
+{
+	int generation[2] = {};		/* declared as a long, written as an int */
+	struct stat st;
+
+	if (fstat(fd, &st) || ioctl(fd, FS_IOC_GETVERSION, generation))
+		die("asking for an inode's numbers");
+	return (struct journal_name) { st.st_ino, generation[0] };
+}
+
+uint64_t journal_print(int file, uint64_t offset, uint64_t end)
+{
+	char sector[JOURNAL_SECTOR] = {};
+
+	if (pread(file, sector, end - offset < sizeof(sector) ? end - offset : sizeof(sector),
+		  offset) < 0)
+		die("reading a sector");
+	return journal_hash(sector, sizeof(sector));
+}
+
 /* Either way. */
 static struct journal_record swap_record(struct journal_record record)
 {
@@ -102,13 +136,31 @@ void journal_add_head(struct journal *j, struct journal_record record)
 	j->length += sizeof(record);
 }
 
-void journal_add(struct journal *j, uint32_t type, uint64_t offset, uint64_t length, int value)
+static void add_data(struct journal *j, uint32_t type, uint64_t length, int value)
 {
-	journal_add_head(j, (struct journal_record) { type, 0, offset, length });
 	if (type == RECORD_DATA) {
 		memset(j->bytes + j->length, value, length);
 		j->length += length;
 	}
+}
+
+void journal_add(struct journal *j, uint32_t type, uint64_t offset, uint64_t length, int value)
+{
+	journal_add_head(j, (struct journal_record) { type, 0, offset, length });
+	add_data(j, type, length, value);
+}
+
+void journal_add_v2(struct journal *j, int file, uint32_t type, uint64_t offset, uint64_t length,
+		    int value)
+{
+	journal_add_head(j, (struct journal_record) { type, 0, offset, length });
+	for (uint64_t done = 0; done < length; done += JOURNAL_SECTOR) {
+		uint64_t print = htole64(journal_print(file, offset + done, offset + length));
+
+		memcpy(j->bytes + j->length, &print, sizeof(print));
+		j->length += sizeof(print);
+	}
+	add_data(j, type, length, value);
 }
 
 struct journal_record journal_head_at(const struct journal *j, size_t at)
@@ -146,4 +198,12 @@ void journal_store(const struct journal *j, int fd)
 {
 	if (ftruncate(fd, 0) || pwrite(fd, j->bytes, j->length, 0) != j->length)
 		die("writing a journal");
+}
+
+bool journal_is_stored(const struct journal *j, int fd)
+{
+	static struct journal now;
+
+	journal_load(&now, fd);
+	return now.length == j->length && !memcmp(now.bytes, j->bytes, j->length);
 }
