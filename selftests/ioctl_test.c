@@ -87,7 +87,7 @@ FIXTURE_VARIANT(ioctl) {
 #define RULE		.offset = 1, .length = 1, .on = ALTMMAP_ON_READ, .probability = 1, .error = EIO
 
 CALL(CREATE, CONTROL, O_RDONLY, GOOD(create, .size = MAX), BAD_CREATE);
-CALL(DESTROY, CONTROL, O_RDONLY, ZEROES, BAD_FLAG(destroy),
+CALL(DESTROY, CONTROL, O_RDONLY, ZEROES, BAD_FLAG(destroy), BAD(destroy.flags, 1 << 2, EINVAL),
 	BAD(destroy.node, ALTMMAP_MAX_NODES, ENOENT), BAD(destroy.node, ~0U, ENOENT));
 CALL(CREATE_FD, CONTROL, O_RDONLY, GOOD(create, .size = MAX), BAD_CREATE);
 CALL(PUBLISH, CONTROL, O_RDONLY, ZEROES, BAD_SNAPSHOT);
