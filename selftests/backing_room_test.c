@@ -8,7 +8,7 @@
 
 #define PAGES	8
 #define ADDED	(2 * MiB)
-/* For the journal, and a little more. btrfs shows 1 MiB in statfs that it will not give. */
+/* For the journal, and a little more. */
 #define ROOM	(ADDED + 256 * KiB)
 /* ext4 keeps the index block that an inode's extents once needed. */
 #define EXPECT_BLOCKS_BACK(before, fd)	EXPECT_LE(blocks_of(fd), (before) + 4096 / 512)

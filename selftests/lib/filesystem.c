@@ -12,7 +12,10 @@
 
 #define MKE2FS	"mke2fs", "-qF", "-text4", "-b4096", "-m0", "-N256", "-Elazy_itable_init=0,nodiscard"
 
-/* xfs and btrfs are as small as their mkfs allows. The images are sparse. */
+/*
+ * The images are sparse. xfs cannot be smaller. With single metadata btrfs gets so
+ * little of it that, once full, it cannot even delete its way out.
+ */
 static const struct kind {
 	const char *type;
 	unsigned int needs;
@@ -21,7 +24,7 @@ static const struct kind {
 } kinds[FS_KINDS] = {
 	[ON_EXT4] =	  { "ext4", NEED_EXT4, 32 * MiB, { MKE2FS } },
 	[ON_XFS] =	  { "xfs", NEED_XFS, 300 * MiB, { "mkfs.xfs", "-qK" } },
-	[ON_BTRFS] =	  { "btrfs", NEED_BTRFS, 128 * MiB, { "mkfs.btrfs", "-qK", "-msingle" } },
+	[ON_BTRFS] =	  { "btrfs", NEED_BTRFS, 256 * MiB, { "mkfs.btrfs", "-qK", "-mdup" } },
 	[ON_OVERLAY] =	  { "ext4", NEED_EXT4 | NEED_OVERLAY, 32 * MiB, { MKE2FS } },
 	[ON_NO_EXTENTS] = { "ext4", NEED_EXT4, 16 * MiB, { MKE2FS, "-O^extent,^64bit" } },
 	[ON_VFAT] =	  { "vfat", NEED_VFAT, 12 * MiB, { "mkfs.fat" } },
