@@ -12,6 +12,7 @@
 #include "kselftest_harness.h"
 #include "lib/backed.h"
 #include "lib/disk.h"
+#include "lib/journal.h"
 #include "lib/states.h"
 
 #define COMMITS		6
@@ -40,6 +41,7 @@ FIXTURE(flush) {
 	uint64_t seed, random;
 	int64_t acknowledged;
 	int recoveries, mended;
+	int journal_state;	/* as the last recovery found it */
 };
 
 FIXTURE_SETUP(flush)
@@ -107,6 +109,7 @@ static void recover(struct __test_metadata *_metadata, FIXTURE_DATA(flush) * sel
 	ASSERT_OK(backed_open_files(b));
 	self->mended += state_of(b->file, self->seed) < 0;
 	self->recoveries++;
+	self->journal_state = byte_at(b->journal, offsetof(struct journal_header, state));
 
 	ASSERT_OK(backed_attach(b, 0, 0));
 	ASSERT_OK(backed_detach(b, 0));
@@ -168,6 +171,8 @@ TEST_F_TIMEOUT(flush, recovers_at_every_point, 600)
 		if (flags & LOG_MARK && atoi(entry->mark)) {
 			self->acknowledged = atoi(entry->mark);
 			recover(_metadata, self, certain);
+			/* Nothing is left that could be replayed onto a later file. */
+			EXPECT_EQ(JOURNAL_IDLE, self->journal_state);
 		} else if (flags & (LOG_FLUSH | LOG_FUA) && unflushed) {
 			if (unflushed > 1)
 				recover(_metadata, self, possible);
