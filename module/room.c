@@ -70,6 +70,7 @@ static bool disk_has(struct file *file, u64 bytes)
 /* The filesystem promises nothing. At least do not begin what plainly cannot fit. */
 static int room_guess(struct altmmap_journal *journal, const struct altmmap_ranges *pages)
 {
+	struct super_block *sb = altmmap_disk_inode(journal->data)->i_sb;
 	struct altmmap_run *run;
 	u64 bytes = 0;
 	int err;
@@ -80,8 +81,10 @@ static int room_guess(struct altmmap_journal *journal, const struct altmmap_rang
 	bytes += bytes / 64;
 	if (disk_has(journal->data, bytes + journal->length))
 		return 0;
-	/* The journal's blocks may not count as used until they are written. */
-	err = vfs_fsync(journal->log, 1);
+	/* The journal's blocks may not count as used yet. On btrfs, not even after an fsync. */
+	down_read(&sb->s_umount);
+	err = sync_filesystem(sb);
+	up_read(&sb->s_umount);
 	return err ?: disk_has(journal->data, bytes) ? 0 : -ENOSPC;
 }
 

@@ -173,6 +173,29 @@ TEST_F(recovery, size_is_a_part)
 	EXPECT_FINISHED();
 }
 
+TEST_F(recovery, tail_zeroed_ahead_of_a_shrink_is_a_part)
+{
+	struct backed *b = &self->b;
+
+	plan(b, SHRUNK);
+	j.preface.tail = htole32(0xff);
+	journal_seal(&j);
+	arrive(OLD_SIZE, 0, 0);
+	crash(b);
+	EXPECT_RECOVERS_TO(&old, 0);
+	memset(found.bytes + 5 * BLOCK + 1024, 0, 512);
+	EXPECT_FINISHED();
+}
+
+TEST_F(recovery, last_sector_written_ahead_of_a_growth_is_a_part)
+{
+	struct backed *b = &self->b;
+
+	plan(b, OLD_SIZE + 50);
+	arrive(OLD_SIZE, OLD_SIZE & -512, OLD_SIZE % 512);
+	EXPECT_FINISHED();
+}
+
 TEST_F(recovery, edited_file_is_refused)
 {
 	struct backed *b = &self->b;

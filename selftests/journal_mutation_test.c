@@ -189,7 +189,7 @@ static bool had_zeroes(uint64_t from, uint64_t to)
 static int judge_contents(int file)
 {
 	uint64_t old_size = le64toh(j.preface.old_size), size = le64toh(j.header.size), last = old_size;
-	bool growing = old_size < before_size && before_size < size, begun = before_size != old_size;
+	bool growing = old_size < before_size && before_size <= size, begun = before_size != old_size;
 	size_t at = first_record(), start;
 	struct journal_record record;
 
@@ -205,6 +205,9 @@ static int judge_contents(int file)
 
 			if (pread(file, seen, length, pos) < 0)
 				die("reading the file");
+			/* Of the file's last sector, only what it has can be new. */
+			if (pos < before_size && before_size - pos < length)
+				length = before_size - pos;
 			memcpy(&print, j.bytes + start + HEAD + (pos - record.offset) / SECTOR * 8, 8);
 			old = le64toh(print) == journal_hash(seen, SECTOR);
 			new = record.type == RECORD_ZEROES ? all_bytes(seen, 0, length) :
@@ -220,6 +223,13 @@ static int judge_contents(int file)
 	/* A shrink is flushed before any record is applied. */
 	if ((growing && !had_zeroes(last, size)) || (begun && before_size > size))
 		return -ESTALE;
+	/* But the zeroes in its last block can come before its size. */
+	for (uint64_t bit = 0, pos = size; bit < 32 && before_size > size; bit++) {
+		uint64_t next = pos / SECTOR * SECTOR + SECTOR;
+
+		begun |= le32toh(j.preface.tail) >> bit & 1 && had_zeroes(pos, next);
+		pos = next;
+	}
 	return begun ? APPLIED : IGNORED;
 }
 

@@ -88,7 +88,7 @@ TEST_F(v2, preface)
 {
 	begin_interrupted(&self->b);
 	journal_seal(&j);
-	j.preface.zero = 1;
+	j.preface.tail = 1;
 	EXPECT_FALSE(is_applied(&self->b));
 
 	j.preface.old_size = htole64(ALTMMAP_MAX_SIZE + 1);

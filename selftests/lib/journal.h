@@ -30,7 +30,7 @@ struct journal_header {
 /* Little-endian. */
 struct journal_preface {
 	uint64_t old_size, inode;
-	uint32_t generation, zero;
+	uint32_t generation, tail;
 };
 
 struct journal_name {
