@@ -15,15 +15,8 @@ endif
 
 obj-m := altmmap.o
 
-# Each group uses only itself and the groups above it.
-store := quota ranges object reach store evict load disk prints page image
-barrier := barrier space restore
-features := arg tracker snapshot inject synced supply power journal replay recover room guard \
-	commit worker writer backing
-operations := batch fault vm rw ioctl file inode anon
-ways-in := sysfs node control dir super main
-
-altmmap-y := $(patsubst %,module/%.o,$(store) $(barrier) $(features) $(operations) $(ways-in))
+# docs/architecture.md says what each folder is for.
+altmmap-y := $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(src)/module/*.c $(src)/module/*/*.c)))
 
 ccflags-y := -I$(src)/module -I$(src)/uapi
 

@@ -5,13 +5,13 @@
 #include <linux/moduleparam.h>
 #include <linux/sizes.h>
 
-#include "anon.h"
-#include "backing.h"
-#include "control.h"
-#include "evict.h"
-#include "load.h"
-#include "node.h"
-#include "super.h"
+#include "backing/attach.h"
+#include "backing/evict.h"
+#include "backing/load.h"
+#include "device/control.h"
+#include "device/descriptor.h"
+#include "device/node.h"
+#include "fs/super.h"
 
 static u64 size = SZ_64M;
 static bool max_memory_given;

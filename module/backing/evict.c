@@ -1,0 +1,292 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Eviction of the clean pages of backed objects: at a limit, or for reclaim.
+ *
+ * Any allocation can lead here, with the barrier or a folio lock held. So this
+ * takes no barrier, only tries folio locks, and allocates nothing.
+ */
+
+#include <linux/memcontrol.h>
+#include <linux/sched/mm.h>
+#include <linux/slab.h>
+
+#include "backing/evict.h"
+#include "store/folios.h"
+
+#define EVICT_BATCH	64
+#define EVICT_TRIES	16
+
+static DEFINE_MUTEX(altmmap_evict_lock);
+static LIST_HEAD(evict_caches);
+
+static struct shrinker *evict_shrinker;
+static struct kmem_cache *evict_tokens;
+static struct list_lru evict_lru;
+
+void altmmap_evict_add(struct altmmap_cache *cache)
+{
+	mutex_lock(&altmmap_evict_lock);
+	list_add_tail(&cache->link, &evict_caches);
+	mutex_unlock(&altmmap_evict_lock);
+}
+
+void altmmap_evict_del(struct altmmap_cache *cache)
+{
+	mutex_lock(&altmmap_evict_lock);
+	list_del(&cache->link);
+	mutex_unlock(&altmmap_evict_lock);
+}
+
+/* One request to evict. It ends when either count is used up. */
+struct sweep {
+	unsigned long to_free;
+	unsigned long to_scan;
+	struct mem_cgroup *memcg;	/* if set, other cgroups' pages stay */
+};
+
+static bool sweep_wants(const struct sweep *sweep, struct folio *folio)
+{
+	struct mem_cgroup *memcg;
+
+	rcu_read_lock();
+	memcg = sweep->memcg ? folio_memcg(folio) : NULL;
+	rcu_read_unlock();
+	return memcg == sweep->memcg && !folio_test_mlocked(folio);
+}
+
+/* Lock the next run of adjacent clean folios after the clock's hand. */
+static unsigned int evict_gather(struct altmmap_cache *cache, struct sweep *sweep,
+				 struct folio **run)
+{
+	struct altmmap_object *obj = cache->object;
+	unsigned int nr = 0;
+	struct folio *folio;
+
+	while (nr < EVICT_BATCH && nr < sweep->to_free && sweep->to_scan) {
+		folio = altmmap_store_find(obj, cache->hand, nr ? cache->hand + 1 : ALTMMAP_END,
+					   ALTMMAP_MARK_CLEAN);
+		if (!folio) {
+			if (!nr)
+				cache->hand = ALTMMAP_END;
+			break;
+		}
+		cache->hand = folio_next_index(folio);
+		sweep->to_scan--;
+
+		if (!sweep_wants(sweep, folio) || !folio_trylock(folio)) {
+			folio_put(folio);
+			break;
+		}
+		if (!folio->mapping ||
+		    !xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN)) {
+			altmmap_folio_release(folio);
+			break;
+		}
+		run[nr++] = folio;
+	}
+	return nr;
+}
+
+static unsigned int evict_run(struct altmmap_object *obj, struct folio **run, unsigned int nr)
+{
+	pgoff_t start = run[0]->index;
+	struct altmmap_image *image;
+	unsigned int i, freed = 0;
+
+	altmmap_store_unmap(obj, start, start + nr);
+	mutex_lock(&obj->images_lock);
+	list_for_each_entry(image, &obj->images, link)
+		altmmap_image_unmap(image, start, nr);
+	mutex_unlock(&obj->images_lock);
+
+	for (i = 0; i < nr; i++) {
+		freed += altmmap_store_remove_unused(obj, run[i]);
+		altmmap_folio_release(run[i]);
+	}
+	atomic_long_add(freed, &obj->evictions);
+	return freed;
+}
+
+/* Sweep on from the hand, passing the end at most twice. */
+static void evict_cache(struct altmmap_cache *cache, struct sweep *sweep)
+	__must_hold(&altmmap_evict_lock)
+{
+	struct folio *run[EVICT_BATCH];
+	unsigned int laps = 0, found;
+
+	while (sweep->to_free && sweep->to_scan && laps < 2) {
+		found = evict_gather(cache, sweep, run);
+		if (found)
+			sweep->to_free -= evict_run(cache->object, run, found);
+		if (cache->hand == ALTMMAP_END) {
+			cache->hand = 0;
+			laps++;
+		}
+		cond_resched();
+	}
+}
+
+/* Sweep @only, or else each backed object in turn. Returns the pages freed. */
+static unsigned long evict(struct altmmap_cache *only, struct sweep sweep)
+{
+	unsigned long wanted = sweep.to_free;
+	struct altmmap_cache *cache;
+
+	mutex_lock(&altmmap_evict_lock);
+	if (only) {
+		evict_cache(only, &sweep);
+	} else {
+		list_for_each_entry(cache, &evict_caches, link)
+			evict_cache(cache, &sweep);
+		list_rotate_left(&evict_caches);
+	}
+	mutex_unlock(&altmmap_evict_lock);
+	return wanted - sweep.to_free;
+}
+
+/* An upper bound on what evict() could free. */
+static unsigned long evictable(struct altmmap_cache *only)
+{
+	struct altmmap_cache *cache;
+	unsigned long nr = 0;
+
+	mutex_lock(&altmmap_evict_lock);
+	list_for_each_entry(cache, &evict_caches, link)
+		if ((!only || cache == only) && xa_marked(&cache->object->store, ALTMMAP_MARK_CLEAN))
+			nr += READ_ONCE(cache->object->resident);
+	mutex_unlock(&altmmap_evict_lock);
+	return nr;
+}
+
+/* How many more pages would fit: in @only's object, or else under max_memory. */
+static unsigned long evict_room(struct altmmap_cache *only)
+{
+	struct altmmap_object *obj = only ? only->object : NULL;
+
+	return obj ? obj->max_resident - READ_ONCE(obj->resident) : altmmap_quota_room(NULL);
+}
+
+/* Try for room for @nr pages. False if there is none, and none to be had. */
+static bool evict_until(struct altmmap_cache *only, unsigned long nr)
+{
+	unsigned int tries;
+	unsigned long room;
+
+	for (tries = 0; tries < EVICT_TRIES && !fatal_signal_pending(current); tries++) {
+		room = evict_room(only);
+		if (room >= nr || evict(only, (struct sweep) { nr - room, ULONG_MAX }) ||
+		    evict_room(only))
+			return true;
+		if (!evictable(only))
+			break;
+		/* What is clean is in use, most likely not for long. */
+		schedule_timeout_killable(1);
+	}
+	return false;
+}
+
+/* Evict so that @nr more pages fit under max_memory. True if a charge is worth a try. */
+bool altmmap_evict_for_quota(struct altmmap_quota *quota, unsigned long nr)
+{
+	return evict_until(NULL, nr) && (!quota || altmmap_quota_room(quota));
+}
+
+/* The same for pages of @obj's store, under its barrier: max_resident counts too. */
+bool altmmap_evict_for(struct altmmap_object *obj, unsigned long nr)
+{
+	if (obj->max_resident && !evict_until(obj->cache, nr))
+		return false;
+	return altmmap_evict_for_quota(obj->quota, nr);
+}
+
+/* altmmap_store_add(), evicting if the first folio finds no room. */
+int altmmap_evict_store(struct altmmap_object *obj, pgoff_t index, struct folio **folios,
+			unsigned int nr)
+{
+	int ret;
+
+	do
+		ret = altmmap_store_add(obj, index, folios, nr);
+	while (ret == -ENOSPC && altmmap_evict_for(obj, nr));
+	return ret;
+}
+
+static void evict_pass_token(void)
+{
+	struct list_head *token = kmem_cache_alloc_lru(evict_tokens, &evict_lru, GFP_KERNEL);
+
+	if (!token)
+		return;
+	INIT_LIST_HEAD(token);
+	list_lru_add_obj(&evict_lru, token);
+	list_lru_del_obj(&evict_lru, token);
+	kmem_cache_free(evict_tokens, token);
+}
+
+/* Reclaim always calls the shrinker for the root, which may evict anything. */
+static struct mem_cgroup *below_root(struct mem_cgroup *memcg)
+{
+	return memcg && parent_mem_cgroup(memcg) ? memcg : NULL;
+}
+
+/*
+ * Reclaim in a cgroup calls only the shrinkers that have had an item on one of
+ * its list_lrus, and goes on calling them until they report SHRINK_EMPTY. Pass
+ * an item through, so that the caller's cgroup reclaims what it is to load. So
+ * must each ancestor, which inherits the pages if the cgroup is removed.
+ */
+void altmmap_evict_enlist(void)
+{
+	struct mem_cgroup *own = get_mem_cgroup_from_mm(current->mm), *memcg, *old;
+
+	for (memcg = own; below_root(memcg); memcg = parent_mem_cgroup(memcg)) {
+		old = set_active_memcg(memcg);
+		evict_pass_token();
+		set_active_memcg(old);
+	}
+	mem_cgroup_put(own);
+}
+
+static unsigned long evict_count(struct shrinker *shrinker, struct shrink_control *sc)
+{
+	return list_empty(&evict_caches) ? 0 : evictable(NULL);
+}
+
+static unsigned long evict_scan(struct shrinker *shrinker, struct shrink_control *sc)
+{
+	struct sweep sweep = { sc->nr_to_scan, sc->nr_to_scan, below_root(sc->memcg) };
+	unsigned long freed = evict(NULL, sweep);
+
+	mm_account_reclaimed_pages(freed);
+	return freed;
+}
+
+static struct shrinker evict_shrinker_ops = {
+	.count_objects	= evict_count,
+	.scan_objects	= evict_scan,
+};
+
+int __init altmmap_evict_init(void)
+{
+	evict_tokens = kmem_cache_create("altmmap_token", sizeof(struct list_head), 0,
+					 SLAB_ACCOUNT, NULL);
+	if (!evict_tokens)
+		return -ENOMEM;
+	evict_shrinker = altmmap_shrinker_start(&evict_shrinker_ops);
+	if (!evict_shrinker)
+		goto destroy_tokens;
+	if (!list_lru_init_memcg(&evict_lru, evict_shrinker))
+		return 0;
+
+	shrinker_free(evict_shrinker);
+destroy_tokens:
+	kmem_cache_destroy(evict_tokens);
+	return -ENOMEM;
+}
+
+void altmmap_evict_exit(void)
+{
+	shrinker_free(evict_shrinker);
+	list_lru_destroy(&evict_lru);
+	kmem_cache_destroy(evict_tokens);
+}

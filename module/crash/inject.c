@@ -1,0 +1,266 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Fault injection: rules that fail or delay reads, writes and syncs. */
+
+#include <linux/hash.h>
+#include <linux/hrtimer.h>
+#include <linux/sched/signal.h>
+#include <linux/slab.h>
+
+#include "crash/chance.h"
+#include "crash/inject.h"
+#include "store/barrier.h"
+#include "store/folios.h"
+
+/* From 512 on, error numbers are the kernel's own and restart a system call. */
+#define RULE_MAX_ERRNO	511
+#define PASS_BITS	8
+
+struct rule {
+	struct list_head link;
+	struct altmmap_rule spec;
+	u64 hits;
+	u64 fired;
+};
+
+/*
+ * One access can enter the fault handlers several times: again after a delay,
+ * and then ->page_mkwrite. A pass carries its verdict along, so that it is one
+ * hit. Tasks that hash alike can overwrite each other's, at the cost of a hit.
+ */
+static struct pass {
+	struct altmmap_access access;	/* its object is only compared */
+	pid_t pid;
+	int err;
+} passes[1 << PASS_BITS];
+static DEFINE_SPINLOCK(passes_lock);
+
+static struct pass *pass_slot(void)
+{
+	return &passes[hash_32(current->pid, PASS_BITS)];
+}
+
+void altmmap_pass_grant(const struct altmmap_access *access, int err)
+{
+	spin_lock(&passes_lock);
+	*pass_slot() = (struct pass) { .access = *access, .pid = current->pid, .err = err };
+	spin_unlock(&passes_lock);
+}
+
+/* Use up the caller's pass. True, with its verdict in @err, if it is for @access. */
+bool altmmap_pass_take(const struct altmmap_access *access, int *err)
+{
+	struct pass *pass = pass_slot();
+	bool valid = false;
+
+	spin_lock(&passes_lock);
+	if (pass->pid == current->pid) {
+		valid = !memcmp(&pass->access, access, sizeof(*access));
+		*err = pass->err;
+		pass->access.obj = NULL;
+	}
+	spin_unlock(&passes_lock);
+	return valid;
+}
+
+static u64 rule_end(const struct altmmap_rule *spec)
+{
+	return spec->length ? spec->offset + spec->length : ALTMMAP_MAX_SIZE;
+}
+
+static bool rule_covers(const struct rule *rule, unsigned int kinds, u64 from, u64 to)
+{
+	return kinds & BIT(rule->spec.on) && from < rule_end(&rule->spec) && rule->spec.offset < to;
+}
+
+static bool rules_cover(struct altmmap_rules *rules, unsigned int kinds, u64 from, u64 to)
+{
+	bool covered = false;
+	struct rule *rule;
+
+	spin_lock(&rules->lock);
+	list_for_each_entry(rule, &rules->list, link)
+		covered |= rule_covers(rule, kinds, from, to);
+	spin_unlock(&rules->lock);
+	return covered;
+}
+
+bool __altmmap_inject_covers(struct altmmap_object *obj, unsigned int kinds, pgoff_t start,
+			     pgoff_t end)
+{
+	u64 from = altmmap_bytes(start), to = altmmap_bytes(end);
+
+	return rules_cover(&obj->rules, kinds, from, to) ||
+	       rules_cover(&obj->volume->rules, kinds, from, to);
+}
+
+static bool rule_hit(struct rule *rule)
+{
+	const struct altmmap_rule *spec = &rule->spec;
+
+	if (++rule->hits <= spec->skip || (spec->times && rule->fired == spec->times) ||
+	    !altmmap_chance(spec->seed, rule->hits, 0, spec->probability, ALTMMAP_ALWAYS))
+		return false;
+	rule->fired++;
+	return true;
+}
+
+static void rules_judge(struct altmmap_rules *rules, unsigned int kinds, u64 from, u64 to,
+			struct altmmap_verdict *verdict)
+{
+	struct rule *rule;
+
+	spin_lock(&rules->lock);
+	list_for_each_entry(rule, &rules->list, link) {
+		if (!rule_covers(rule, kinds, from, to) || !rule_hit(rule))
+			continue;
+		verdict->err = verdict->err ?: -(int)rule->spec.error;
+		verdict->delay_ms = min_t(u32, verdict->delay_ms + rule->spec.delay_ms,
+					  ALTMMAP_MAX_DELAY_MS);
+	}
+	spin_unlock(&rules->lock);
+}
+
+/* Count a hit on @obj's rules, unless it is NULL, and on @volume's. */
+struct altmmap_verdict altmmap_inject_judge(struct altmmap_volume *volume,
+					    struct altmmap_object *obj, unsigned int kinds,
+					    u64 from, u64 to)
+{
+	struct altmmap_verdict verdict = {};
+
+	if (obj)
+		rules_judge(&obj->rules, kinds, from, to, &verdict);
+	rules_judge(&volume->rules, kinds, from, to, &verdict);
+	return verdict;
+}
+
+/* Sit out the delay and return the error. */
+int altmmap_inject_serve(struct altmmap_verdict verdict)
+{
+	/* Not in jiffies, which can lag and then leap in a guest. */
+	ktime_t deadline = ktime_add_ms(ktime_get(), verdict.delay_ms);
+
+	while (ktime_before(ktime_get(), deadline)) {
+		if (fatal_signal_pending(current))
+			return -EINTR;
+		set_current_state(TASK_KILLABLE);
+		schedule_hrtimeout(&deadline, HRTIMER_MODE_ABS);
+	}
+	return verdict.err;
+}
+
+static int rule_check(const struct altmmap_rule *spec, u32 object_flags)
+{
+	if (spec->flags || spec->pad || spec->on < ALTMMAP_ON_READ || spec->on > ALTMMAP_ON_SYNC ||
+	    !spec->probability || spec->probability > ALTMMAP_ALWAYS ||
+	    !spec->error == !spec->delay_ms || spec->error > RULE_MAX_ERRNO ||
+	    spec->delay_ms > ALTMMAP_MAX_DELAY_MS)
+		return -EINVAL;
+	if (!altmmap_range_fits(spec->offset, spec->length))
+		return -EFBIG;
+	if (spec->on == ALTMMAP_ON_WRITE && object_flags & ALTMMAP_UNTRACKED)
+		return -EOPNOTSUPP;
+	return 0;
+}
+
+static int rules_insert(struct altmmap_rules *rules, const struct altmmap_rule *spec)
+{
+	struct rule *rule = kzalloc(sizeof(*rule), GFP_KERNEL_ACCOUNT);
+	bool full;
+
+	if (!rule)
+		return -ENOMEM;
+	rule->spec = *spec;
+
+	spin_lock(&rules->lock);
+	full = rules->nr == ALTMMAP_MAX_RULES;
+	if (!full) {
+		list_add_tail(&rule->link, &rules->list);
+		WRITE_ONCE(rules->nr, rules->nr + 1);
+	}
+	spin_unlock(&rules->lock);
+
+	if (full)
+		kfree(rule);
+	return full ? -ENOSPC : 0;
+}
+
+/*
+ * Make a new rule's pages fault again. A fault that was judged before the rule
+ * either sees ->rules_added move, or holds its folio's lock until it has mapped
+ * the page, which is then unmapped here.
+ */
+static void rule_enforce(struct altmmap_object *obj, const struct altmmap_rule *spec)
+{
+	pgoff_t start = spec->offset >> PAGE_SHIFT, end = altmmap_pages(rule_end(spec));
+	pgoff_t index = start;
+	struct folio *folio;
+
+	if (spec->on == ALTMMAP_ON_SYNC)
+		return;
+
+	down_write(&obj->barrier);
+	/* Pairs with fault_access(): whoever sees the new count sees the rule. */
+	smp_store_release(&obj->rules_added, obj->rules_added + 1);
+	while ((folio = altmmap_store_next(obj, &index, end, XA_PRESENT)))
+		altmmap_folio_release(folio);
+	altmmap_store_unmap(obj, start, end);
+	altmmap_barrier_unlock(obj);
+}
+
+/* Add a rule to @obj or, if that is NULL, to all of @volume. */
+int altmmap_rules_add(struct altmmap_volume *volume, struct altmmap_object *obj,
+		      const struct altmmap_rule *spec)
+{
+	int err = rule_check(spec, obj ? obj->flags : volume->flags) ?:
+		  rules_insert(obj ? &obj->rules : &volume->rules, spec);
+
+	if (err)
+		return err;
+
+	if (obj) {
+		rule_enforce(obj, spec);
+		return 0;
+	}
+
+	mutex_lock(&volume->lock);
+	list_for_each_entry(obj, &volume->objects, link) {
+		rule_enforce(obj, spec);
+		cond_resched();
+	}
+	mutex_unlock(&volume->lock);
+	return 0;
+}
+
+int altmmap_rules_info(struct altmmap_rules *rules, struct altmmap_rule_info *info)
+{
+	unsigned int index = 0;
+	struct rule *rule;
+	int err = -ENOENT;
+
+	if (info->flags)
+		return -EINVAL;
+
+	spin_lock(&rules->lock);
+	list_for_each_entry(rule, &rules->list, link) {
+		if (index++ == info->index) {
+			info->hits = rule->hits;
+			info->fired = rule->fired;
+			info->rule = rule->spec;
+			err = 0;
+		}
+	}
+	spin_unlock(&rules->lock);
+	return err;
+}
+
+void altmmap_rules_clear(struct altmmap_rules *rules)
+{
+	struct rule *rule, *next;
+
+	spin_lock(&rules->lock);
+	list_for_each_entry_safe(rule, next, &rules->list, link)
+		kfree(rule);
+	INIT_LIST_HEAD(&rules->list);
+	WRITE_ONCE(rules->nr, 0);
+	spin_unlock(&rules->lock);
+}

@@ -1,0 +1,60 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef ALTMMAP_INJECT_H
+#define ALTMMAP_INJECT_H
+
+#include "store/object.h"
+
+#define ALTMMAP_READS	BIT(ALTMMAP_ON_READ)
+#define ALTMMAP_WRITES	BIT(ALTMMAP_ON_WRITE)
+#define ALTMMAP_SYNCS	BIT(ALTMMAP_ON_SYNC)
+
+/* A fault, as the rules see it. */
+struct altmmap_access {
+	struct altmmap_object *obj;
+	pgoff_t index;
+	unsigned int kinds;
+	unsigned int rules_added;	/* the object's, before any rule was looked at */
+};
+
+/* What the rules have decided about one access. */
+struct altmmap_verdict {
+	int err;
+	unsigned int delay_ms;
+};
+
+int altmmap_rules_add(struct altmmap_volume *volume, struct altmmap_object *obj,
+		      const struct altmmap_rule *spec);
+int altmmap_rules_info(struct altmmap_rules *rules, struct altmmap_rule_info *info);
+void altmmap_rules_clear(struct altmmap_rules *rules);
+
+bool __altmmap_inject_covers(struct altmmap_object *obj, unsigned int kinds, pgoff_t start,
+			     pgoff_t end);
+struct altmmap_verdict altmmap_inject_judge(struct altmmap_volume *volume,
+					    struct altmmap_object *obj, unsigned int kinds,
+					    u64 from, u64 to);
+int altmmap_inject_serve(struct altmmap_verdict verdict);
+
+void altmmap_pass_grant(const struct altmmap_access *access, int err);
+bool altmmap_pass_take(const struct altmmap_access *access, int *err);
+
+static inline bool altmmap_has_rules(struct altmmap_object *obj)
+{
+	return unlikely(READ_ONCE(obj->rules.nr) | READ_ONCE(obj->volume->rules.nr));
+}
+
+/* Does a rule for one of @kinds overlap these pages? This is not a hit. */
+static inline bool altmmap_inject_covers(struct altmmap_object *obj, unsigned int kinds,
+					 pgoff_t start, pgoff_t end)
+{
+	return altmmap_has_rules(obj) && __altmmap_inject_covers(obj, kinds, start, end);
+}
+
+/* Put a system call to the rules. It may sleep, so hold no lock. */
+static inline int altmmap_inject(struct altmmap_object *obj, unsigned int kinds, u64 from, u64 to)
+{
+	if (!altmmap_has_rules(obj))
+		return 0;
+	return altmmap_inject_serve(altmmap_inject_judge(obj->volume, obj, kinds, from, to));
+}
+
+#endif

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What every ioctl has in common: access checks, and structs that can grow. */
+
+#include "compat.h"
+
+#include <linux/mount.h>
+#include <linux/uaccess.h>
+
+#include "device/call.h"
+
+/* No struct has grown yet, so its present size is also the least a caller may have. */
+int altmmap_arg_in(void *arg, unsigned int ours, const void __user *user, unsigned int cmd)
+{
+	if (_IOC_SIZE(cmd) < _IOC_SIZE(ours))
+		return -EINVAL;
+	if (_IOC_DIR(ours) & _IOC_WRITE)
+		return copy_struct_from_user(arg, _IOC_SIZE(ours), user, _IOC_SIZE(cmd));
+	memset(arg, 0, _IOC_SIZE(ours));
+	return 0;
+}
+
+/* Fields that only a newer caller knows read as zero. */
+int altmmap_arg_out(const void *arg, unsigned int ours, void __user *user, unsigned int cmd)
+{
+	size_t size = _IOC_SIZE(ours);
+
+	if (!(_IOC_DIR(ours) & _IOC_READ))
+		return 0;
+	if (copy_to_user(user, arg, size) || clear_user(user + size, _IOC_SIZE(cmd) - size))
+		return -EFAULT;
+	return 0;
+}
+
+static int call_permitted(const struct altmmap_call *call, struct file *file)
+{
+	struct inode *inode = file_inode(file);
+
+	/* A directory cannot be opened for writing. */
+	if (!S_ISDIR(inode->i_mode) || !(call->needs & FMODE_WRITE))
+		return call->needs & ~file->f_mode ? -EBADF : 0;
+	if (__mnt_is_readonly(file->f_path.mnt))
+		return -EROFS;
+	return inode_owner_or_capable(&nop_mnt_idmap, inode) ? 0 : -EPERM;
+}
+
+const struct altmmap_call *altmmap_call_find(const struct altmmap_call *calls, unsigned int cmd)
+{
+	for (; calls->run; calls++)
+		if (altmmap_cmd_is(cmd, calls->cmd))
+			return calls;
+	return NULL;
+}
+
+/* Run what altmmap_call_find() found. */
+long altmmap_call(const struct altmmap_call *call, struct file *file, unsigned int cmd,
+		  unsigned long user)
+{
+	union altmmap_arg arg;
+	long ret;
+
+	if (!call)
+		return -ENOTTY;
+
+	ret = call_permitted(call, file) ?:
+	      altmmap_arg_in(&arg, call->cmd, (void __user *)user, cmd) ?: call->run(file, &arg);
+	if (ret < 0)
+		return ret;
+	return altmmap_arg_out(&arg, call->cmd, (void __user *)user, cmd) ?: ret;
+}

@@ -1,0 +1,262 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The ioctls of objects, and those that directories share with them. */
+
+#include <linux/fs.h>
+#include <linux/falloc.h>
+#include <linux/file.h>
+
+#include "backing/writer.h"
+#include "crash/inject.h"
+#include "crash/powercut.h"
+#include "device/call.h"
+#include "device/descriptor.h"
+#include "device/ioctl.h"
+#include "mmap/file.h"
+#include "mmap/readwrite.h"
+#include "snapshot/snapshot.h"
+#include "snapshot/tracker.h"
+#include "store/resize.h"
+
+static long call_info(struct file *file, union altmmap_arg *arg)
+{
+	altmmap_object_info(file->private_data, &arg->info);
+	return 0;
+}
+
+static long call_resize(struct file *file, union altmmap_arg *arg)
+{
+	struct altmmap_object *obj = file->private_data;
+	int err;
+
+	if (arg->resize.flags || arg->resize.pad)
+		return -EINVAL;
+	if (arg->resize.size > ALTMMAP_MAX_SIZE)
+		return -EFBIG;
+
+	err = altmmap_write_lock(file);
+	if (err)
+		return err;
+	if (!altmmap_is_node(file))
+		err = inode_newsize_ok(obj->inode, arg->resize.size);
+	if (!err)
+		err = altmmap_resize(obj, arg->resize.size);
+	altmmap_write_unlock(file);
+	return err;
+}
+
+static int extent_check(const struct altmmap_extent *extent)
+{
+	if (extent->flags || extent->pad || !extent->length)
+		return -EINVAL;
+	return altmmap_range_fits(extent->offset, extent->length) ? 0 : -EFBIG;
+}
+
+static long call_reserve(struct file *file, union altmmap_arg *arg)
+{
+	const struct altmmap_extent *extent = &arg->extent;
+	int err = extent_check(extent);
+
+	if (!err && extent->offset + extent->length > altmmap_size(file->private_data))
+		err = -EINVAL;
+	return err ?: altmmap_file_fallocate(file, FALLOC_FL_KEEP_SIZE, extent->offset,
+					     extent->length);
+}
+
+static long call_punch(struct file *file, union altmmap_arg *arg)
+{
+	const struct altmmap_extent *extent = &arg->extent;
+
+	return extent_check(extent) ?:
+	       altmmap_file_fallocate(file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+				      extent->offset, extent->length);
+}
+
+static long call_get_fd(struct file *file, union altmmap_arg *arg)
+{
+	fmode_t mode = file->f_mode & (FMODE_READ | FMODE_WRITE);
+	int err = altmmap_check_flags(&arg->flags, ALTMMAP_READONLY);
+
+	if (arg->flags.flags & ALTMMAP_READONLY)
+		mode &= FMODE_READ;
+	return err ?: mode ? altmmap_anon_reopen(file, mode) : -EBADF;
+}
+
+static long call_track(struct file *file, union altmmap_arg *arg)
+{
+	return altmmap_check_flags(&arg->flags, 0) ?: altmmap_tracker_open(file->private_data);
+}
+
+static long call_snapshot(struct file *file, union altmmap_arg *arg)
+{
+	struct altmmap_object *obj = file->private_data;
+	struct inode *inode;
+	int ret = altmmap_check_flags(&arg->flags, 0);
+
+	if (ret)
+		return ret;
+	if (obj->origin)
+		return altmmap_anon_reopen(file, FMODE_READ);
+
+	inode = altmmap_anon_inode(0, ALTMMAP_SNAPSHOT | ALTMMAP_READONLY);
+	if (IS_ERR(inode))
+		return PTR_ERR(inode);
+	ret = altmmap_snapshot_take(inode->i_private, obj) ?: altmmap_anon_fd(inode, FMODE_READ);
+	iput(inode);
+	return ret;
+}
+
+/* The open file of the snapshot that @arg names. */
+struct file *altmmap_snapshot_fget(const struct altmmap_snapshot_fd *arg)
+{
+	struct altmmap_object *obj;
+	struct file *file;
+	int err = -EINVAL;
+
+	if (arg->flags)
+		return ERR_PTR(-EINVAL);
+	file = fget(arg->fd);
+	if (!file)
+		return ERR_PTR(-EBADF);
+
+	obj = file->f_op == &altmmap_file_ops ? file->private_data : NULL;
+	if (obj && obj->origin)
+		err = file->f_mode & FMODE_READ ? 0 : -EBADF;
+	if (!err)
+		return file;
+	fput(file);
+	return ERR_PTR(err);
+}
+
+static long call_rollback(struct file *file, union altmmap_arg *arg)
+{
+	struct file *snapshot = altmmap_snapshot_fget(&arg->snapshot);
+	int err;
+
+	if (IS_ERR(snapshot))
+		return PTR_ERR(snapshot);
+
+	err = altmmap_write_lock(file);
+	if (!err) {
+		err = altmmap_rollback(file->private_data, snapshot->private_data);
+		altmmap_write_unlock(file);
+	}
+	fput(snapshot);
+	return err;
+}
+
+static long call_exclude(struct file *file, union altmmap_arg *arg)
+{
+	return altmmap_check_flags(&arg->flags, 0) ?: altmmap_writer_exclude(file->private_data, file);
+}
+
+static const struct altmmap_call object_calls[] = {
+	{ ALTMMAP_IOC_INFO,		0,		call_info },
+	{ ALTMMAP_IOC_RESIZE,		FMODE_WRITE,	call_resize },
+	{ ALTMMAP_IOC_RESERVE,		FMODE_WRITE,	call_reserve },
+	{ ALTMMAP_IOC_PUNCH,		FMODE_WRITE,	call_punch },
+	{ ALTMMAP_IOC_GET_FD,		0,		call_get_fd },
+	{ ALTMMAP_IOC_TRACK,		FMODE_READ,	call_track },
+	{ ALTMMAP_IOC_SNAPSHOT,		FMODE_READ,	call_snapshot },
+	{ ALTMMAP_IOC_ROLLBACK,		FMODE_WRITE,	call_rollback },
+	{ ALTMMAP_IOC_EXCLUDE,		FMODE_WRITE,	call_exclude },
+	{}
+};
+
+static struct altmmap_target file_target(struct file *file)
+{
+	struct dentry *dentry = file->f_path.dentry;
+	struct altmmap_object *obj = file->private_data;
+
+	if (d_is_dir(dentry))
+		return (struct altmmap_target) { altmmap_volume(dentry->d_sb), NULL, dentry };
+	return (struct altmmap_target) { obj->volume, obj, NULL };
+}
+
+static struct altmmap_rules *file_rules(struct file *file)
+{
+	struct altmmap_target target = file_target(file);
+
+	return target.obj ? &target.obj->rules : &target.volume->rules;
+}
+
+static long call_rule_add(struct file *file, union altmmap_arg *arg)
+{
+	struct altmmap_target target = file_target(file);
+
+	return altmmap_rules_add(target.volume, target.obj, &arg->rule);
+}
+
+static long call_rule_clear(struct file *file, union altmmap_arg *arg)
+{
+	int err = altmmap_check_flags(&arg->flags, 0);
+
+	if (!err)
+		altmmap_rules_clear(file_rules(file));
+	return err;
+}
+
+static long call_rule_info(struct file *file, union altmmap_arg *arg)
+{
+	return altmmap_rules_info(file_rules(file), &arg->rule_info);
+}
+
+static const struct altmmap_call rule_calls[] = {
+	{ ALTMMAP_IOC_RULE_ADD,		FMODE_WRITE,	call_rule_add },
+	{ ALTMMAP_IOC_RULE_CLEAR,	FMODE_WRITE,	call_rule_clear },
+	{ ALTMMAP_IOC_RULE_INFO,	0,		call_rule_info },
+	{}
+};
+
+static long call_arm(struct file *file, union altmmap_arg *arg)
+{
+	struct altmmap_target target = file_target(file);
+
+	return altmmap_check_flags(&arg->flags, 0) ?: altmmap_power_arm(&target);
+}
+
+static long call_disarm(struct file *file, union altmmap_arg *arg)
+{
+	struct altmmap_target target = file_target(file);
+
+	return altmmap_check_flags(&arg->flags, 0) ?: altmmap_power_disarm(&target);
+}
+
+static long call_cut(struct file *file, union altmmap_arg *arg)
+{
+	struct altmmap_target target = file_target(file);
+
+	return altmmap_power_cut(&target, &arg->cut);
+}
+
+static long call_power(struct file *file, union altmmap_arg *arg)
+{
+	struct altmmap_target target = file_target(file);
+
+	return altmmap_power_state(&target, &arg->power);
+}
+
+static const struct altmmap_call power_calls[] = {
+	{ ALTMMAP_IOC_ARM,		FMODE_WRITE,	call_arm },
+	{ ALTMMAP_IOC_DISARM,		FMODE_WRITE,	call_disarm },
+	{ ALTMMAP_IOC_CUT,		FMODE_WRITE,	call_cut },
+	{ ALTMMAP_IOC_POWER,		0,		call_power },
+	{}
+};
+
+long altmmap_file_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
+{
+	const struct altmmap_call *call = altmmap_call_find(object_calls, cmd) ?:
+					  altmmap_call_find(rule_calls, cmd) ?:
+					  altmmap_call_find(power_calls, cmd);
+
+	return altmmap_call(call, file, cmd, arg);
+}
+
+long altmmap_dir_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
+{
+	const struct altmmap_call *call = altmmap_call_find(power_calls, cmd);
+
+	if (!call && IS_ROOT(file->f_path.dentry))
+		call = altmmap_call_find(rule_calls, cmd);
+	return altmmap_call(call, file, cmd, arg);
+}

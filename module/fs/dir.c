@@ -1,0 +1,186 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The directories of a mount. As in ramfs, the dentry cache is the only copy. */
+
+#include <linux/module.h>
+#include <linux/slab.h>
+
+#include "crash/domain.h"
+#include "device/ioctl.h"
+#include "fs/dir.h"
+#include "fs/inode.h"
+
+static const struct inode_operations dir_inode_ops;
+
+static const struct file_operations dir_file_ops = {
+	.open		= dcache_dir_open,
+	.release	= dcache_dir_close,
+	.llseek		= dcache_dir_lseek,
+	.read		= generic_read_dir,
+	.iterate_shared	= dcache_readdir,
+	.fsync		= noop_fsync,
+	.unlocked_ioctl	= altmmap_dir_ioctl,
+	.compat_ioctl	= compat_ptr_ioctl,
+};
+
+static void dir_init(struct inode *inode)
+{
+	inode->i_op = &dir_inode_ops;
+	inode->i_fop = &dir_file_ops;
+	inc_nlink(inode);
+}
+
+struct inode *altmmap_dir_root(struct super_block *sb, umode_t mode)
+{
+	struct inode *inode = altmmap_inode_new(sb, NULL, S_IFDIR | mode, 0);
+
+	if (!IS_ERR(inode))
+		dir_init(inode);
+	return inode;
+}
+
+/* An inode for @dentry. @target is a symlink's, and @rdev a device's. */
+static struct inode *dir_new_inode(struct inode *dir, struct dentry *dentry, umode_t mode,
+				   dev_t rdev, const char *target)
+{
+	int err = altmmap_volume_powered(dentry);
+	struct inode *inode;
+
+	if (err)
+		return ERR_PTR(err);
+	inode = altmmap_inode_new(dir->i_sb, dir, mode, altmmap_volume(dir->i_sb)->flags);
+	if (IS_ERR(inode))
+		return inode;
+
+	switch (mode & S_IFMT) {
+	case S_IFREG:
+		break;
+	case S_IFDIR:
+		dir_init(inode);
+		break;
+	case S_IFLNK:
+		inode->i_op = &simple_symlink_inode_operations;
+		inode->i_size = strlen(target);
+		inode->i_link = kstrdup(target, GFP_KERNEL_ACCOUNT);
+		err = inode->i_link ? 0 : -ENOMEM;
+		break;
+	default:
+		init_special_inode(inode, mode, rdev);
+	}
+
+	if (!err)
+		return inode;
+	iput(inode);
+	return ERR_PTR(err);
+}
+
+/* Give @inode its dentry, or put it. Arming a directory cannot fall between the two steps. */
+static int dir_instantiate(struct dentry *dentry, struct inode *inode, struct file *tmpfile)
+{
+	struct altmmap_volume *volume = altmmap_volume(inode->i_sb);
+	int err = mutex_lock_killable(&volume->lock);
+
+	if (!err) {
+		if (inode->i_private)
+			err = altmmap_volume_enter(inode->i_private, dentry);
+		if (!err && tmpfile)
+			d_tmpfile(tmpfile, inode);
+		else if (!err)
+			d_make_persistent(dentry, inode);
+		mutex_unlock(&volume->lock);
+	}
+	if (err)
+		iput(inode);
+	return err;
+}
+
+static int dir_add(struct inode *dir, struct dentry *dentry, umode_t mode, dev_t rdev,
+		   const char *target)
+{
+	struct inode *inode = dir_new_inode(dir, dentry, mode, rdev, target);
+	struct timespec64 now = current_time(dir);
+	int err = PTR_ERR_OR_ZERO(inode) ?: dir_instantiate(dentry, inode, NULL);
+
+	if (err)
+		return err;
+	if (S_ISDIR(mode))
+		inc_nlink(dir);
+	inode_set_mtime_to_ts(dir, now);
+	inode_set_ctime_to_ts(dir, now);
+	return 0;
+}
+
+static int altmmap_create(struct mnt_idmap *idmap, struct inode *dir, struct dentry *dentry,
+			  ALTMMAP_CREATE_MODE(mode))
+{
+	return dir_add(dir, dentry, S_IFREG | mode, 0, NULL);
+}
+
+static altmmap_mkdir_t altmmap_mkdir(struct mnt_idmap *idmap, struct inode *dir,
+				     struct dentry *dentry, umode_t mode)
+{
+	return altmmap_mkdir_result(dir_add(dir, dentry, S_IFDIR | mode, 0, NULL));
+}
+
+static int altmmap_mknod(struct mnt_idmap *idmap, struct inode *dir, struct dentry *dentry,
+			 umode_t mode, dev_t rdev)
+{
+	return dir_add(dir, dentry, mode, rdev, NULL);
+}
+
+static int altmmap_symlink(struct mnt_idmap *idmap, struct inode *dir, struct dentry *dentry,
+			   const char *target)
+{
+	return dir_add(dir, dentry, S_IFLNK | 0777, 0, target);
+}
+
+static int altmmap_tmpfile(struct mnt_idmap *idmap, struct inode *dir, struct file *file,
+			   umode_t mode)
+{
+	struct inode *inode = dir_new_inode(dir, file->f_path.dentry, mode, 0, NULL);
+	int err = PTR_ERR_OR_ZERO(inode) ?: dir_instantiate(file->f_path.dentry, inode, file);
+
+	return finish_open_simple(file, err);
+}
+
+static int altmmap_link(struct dentry *old, struct inode *dir, struct dentry *dentry)
+{
+	return altmmap_volume_powered(dentry) ?: simple_link(old, dir, dentry);
+}
+
+static int altmmap_unlink(struct inode *dir, struct dentry *dentry)
+{
+	return altmmap_volume_powered(dentry) ?: simple_unlink(dir, dentry);
+}
+
+static int altmmap_rmdir(struct inode *dir, struct dentry *dentry)
+{
+	int err = altmmap_volume_powered(dentry) ?: simple_rmdir(dir, dentry);
+
+	if (!err)
+		altmmap_volume_sweep(altmmap_volume(dir->i_sb), false);
+	return err;
+}
+
+static int altmmap_rename(struct mnt_idmap *idmap, struct inode *old_dir, struct dentry *old,
+			  struct inode *new_dir, struct dentry *new, unsigned int flags)
+{
+	int err = altmmap_volume_powered(old) ?: altmmap_volume_powered(new) ?:
+		  simple_rename(idmap, old_dir, old, new_dir, new, flags);
+
+	if (!err && d_is_dir(new))
+		altmmap_volume_sweep(altmmap_volume(new_dir->i_sb), false);
+	return err;
+}
+
+static const struct inode_operations dir_inode_ops = {
+	.lookup		= simple_lookup,
+	.create		= altmmap_create,
+	.mkdir		= altmmap_mkdir,
+	.mknod		= altmmap_mknod,
+	.symlink	= altmmap_symlink,
+	.tmpfile	= altmmap_tmpfile,
+	.link		= altmmap_link,
+	.unlink		= altmmap_unlink,
+	.rmdir		= altmmap_rmdir,
+	.rename		= altmmap_rename,
+};

@@ -1,0 +1,330 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Page faults.
+ *
+ * A fault on a resident page needs only that folio's lock. The last checks, in
+ * fault_admit(), and the mapping happen under one hold of it. So whoever has the
+ * barrier, and takes each folio's lock in turn, has seen all faults through.
+ */
+
+#include <linux/file.h>
+
+#include "backing/load.h"
+#include "crash/inject.h"
+#include "mmap/batch.h"
+#include "mmap/fault.h"
+#include "snapshot/snapshot.h"
+#include "store/barrier.h"
+#include "store/fill.h"
+#include "store/folios.h"
+#include "store/revoke.h"
+#include "store/trace.h"
+
+struct fault {
+	struct vm_fault *vmf;
+	struct altmmap_access access;
+	struct file *pin;	/* set once the VMA's lock is gone; keeps the object */
+	bool judged;		/* the rules have let this access through */
+	bool fresh;		/* the page was a hole */
+};
+
+static bool fault_writes(struct vm_fault *vmf, vm_flags_t shared)
+{
+	return vmf->flags & FAULT_FLAG_WRITE && (vmf->vma->vm_flags & VM_SHARED) == shared;
+}
+
+static __always_inline struct altmmap_access fault_access(struct vm_fault *vmf)
+{
+	struct altmmap_object *obj = altmmap_vma_object(vmf->vma);
+	bool notifies = fault_writes(vmf, VM_SHARED) && altmmap_tracked(obj);
+
+	return (struct altmmap_access) {
+		.obj = obj,
+		.index = vmf->pgoff,
+		.kinds = ALTMMAP_READS | (notifies ? ALTMMAP_WRITES : 0),
+		/* Pairs with rule_enforce(). */
+		.rules_added = smp_load_acquire(&obj->rules_added),
+	};
+}
+
+static vm_fault_t fault_error(struct altmmap_object *obj, int err)
+{
+	if (err == -ENOMEM)
+		return VM_FAULT_OOM;
+	if (err == -EHWPOISON)
+		return VM_FAULT_HWPOISON;
+	/* A task that was killed gets no signal, but a copy it is making has to end. */
+	if (err != -EINTR)
+		atomic_long_inc(&obj->sigbus);
+	return VM_FAULT_SIGBUS;
+}
+
+/* Before a long wait, drop the VMA's lock if the caller allows. It then has to retry. */
+static bool fault_unlock(struct fault *fault)
+{
+	struct vm_fault *vmf = fault->vmf;
+
+	if (!(vmf->flags & FAULT_FLAG_ALLOW_RETRY))
+		return false;
+	fault->pin = get_file(vmf->vma->vm_file);
+	release_fault_lock(vmf);
+	return true;
+}
+
+static bool fault_may_not_wait(struct vm_fault *vmf)
+{
+	return vmf->flags & FAULT_FLAG_ALLOW_RETRY && vmf->flags & FAULT_FLAG_RETRY_NOWAIT;
+}
+
+static vm_fault_t fault_inject(struct fault *fault)
+{
+	struct altmmap_access *access = &fault->access;
+	struct altmmap_object *obj = access->obj;
+	loff_t pos = altmmap_bytes(access->index);
+	struct altmmap_verdict verdict;
+	bool unlocked;
+	int err;
+
+	if (!altmmap_inject_covers(obj, access->kinds, access->index, access->index + 1))
+		return 0;
+
+	if (!altmmap_pass_take(access, &err)) {
+		if (fault_may_not_wait(fault->vmf))
+			return VM_FAULT_RETRY;
+		verdict = altmmap_inject_judge(obj->volume, obj, access->kinds, pos, pos + PAGE_SIZE);
+		unlocked = verdict.delay_ms && fault_unlock(fault);
+		err = altmmap_inject_serve(verdict);
+		if (unlocked) {
+			altmmap_pass_grant(access, err);
+			return VM_FAULT_RETRY;
+		}
+	}
+
+	fault->judged = !err;
+	/* Whatever errno the rule names, a mapping gets SIGBUS. */
+	return err ? fault_error(obj, -EIO) : 0;
+}
+
+static struct folio *fault_fill(struct altmmap_object *obj, pgoff_t index, bool huge, bool store)
+{
+	enum altmmap_fill fill = huge ? ALTMMAP_FILL_HUGE : ALTMMAP_FILL_BASE;
+	struct folio *folio = ERR_PTR(-ENXIO);
+
+	if (!down_read_trylock(&obj->barrier) && down_read_killable(&obj->barrier))
+		return ERR_PTR(-EINTR);
+	if (index < altmmap_end(obj))
+		folio = altmmap_page_missing(obj, index, fill, altmmap_size(obj));
+	/* This spares ->page_mkwrite the barrier. If it fails, that will try again. */
+	if (store && !IS_ERR(folio))
+		altmmap_step(obj, folio);
+	up_read(&obj->barrier);
+	return folio;
+}
+
+/* Returns the folio locked, or an error as altmmap_page_get() does. */
+static struct folio *fault_find(struct fault *fault)
+{
+	struct altmmap_object *obj = fault->access.obj;
+	pgoff_t index = fault->access.index;
+	struct folio *folio;
+
+	if (obj->origin)
+		return altmmap_snapshot_lock(obj, index);
+
+	folio = altmmap_store_lock(obj, index);
+	fault->fresh = !folio;
+	return folio ?: fault_fill(obj, index, altmmap_fault_may_be_huge(fault->vmf->vma),
+				   fault->access.kinds & ALTMMAP_WRITES);
+}
+
+/* Only the first try drops the lock, so that a load which fails is seen to fail. */
+static vm_fault_t fault_load(struct fault *fault)
+{
+	struct altmmap_object *obj = fault->access.obj;
+	bool unlocked;
+	int err;
+
+	if (fault_may_not_wait(fault->vmf))
+		return VM_FAULT_RETRY;
+	unlocked = !(fault->vmf->flags & FAULT_FLAG_TRIED) && fault_unlock(fault);
+	err = altmmap_load(obj->origin ?: obj, fault->access.index);
+	if (unlocked)
+		return VM_FAULT_RETRY | VM_FAULT_MAJOR;
+	return err ? fault_error(obj, err) : VM_FAULT_MAJOR;
+}
+
+/*
+ * The last checks before the kernel maps the locked @folio; 0 lets it. Of a huge
+ * folio it would map all, which is wrong past the end, under a rule, over poison,
+ * and in a snapshot, where each base page may stop being shared.
+ */
+static __always_inline vm_fault_t
+fault_admit(struct vm_fault *vmf, const struct altmmap_access *access, struct folio *folio)
+{
+	struct altmmap_object *obj = access->obj;
+	pgoff_t end = altmmap_end(obj), next;
+
+	if (access->index >= end)
+		return fault_error(obj, -ENXIO);
+	if (access->rules_added != READ_ONCE(obj->rules_added))
+		return VM_FAULT_NOPAGE;
+	/* The kernel would take it for page cache, and free it from under the store. */
+	if (altmmap_poisoned(folio, access->index))
+		return VM_FAULT_HWPOISON;
+
+	/* With a PTE in place, or with a private copy, only one page is at stake. */
+	if (!folio_test_large(folio) || vmf->pte || fault_writes(vmf, 0))
+		return 0;
+	next = folio_next_index(folio);
+	if (!obj->origin && next <= end && altmmap_first_poisoned(folio, folio->index, next) == next &&
+	    !altmmap_inject_covers(obj, ALTMMAP_READS | ALTMMAP_WRITES, folio->index, next))
+		return 0;
+
+	/* It takes this folio's lock to map it by a PMD, so that cannot happen now. */
+	if (pmd_trans_huge(READ_ONCE(*vmf->pmd)))
+		return VM_FAULT_NOPAGE;
+	return altmmap_map_one_page(vmf, folio_file_page(folio, access->index));
+}
+
+static vm_fault_t fault_handle(struct fault *fault)
+{
+	struct altmmap_object *obj = fault->access.obj;
+	struct vm_fault *vmf = fault->vmf;
+	vm_fault_t ret, major = 0;
+	struct folio *folio;
+
+	if (vmf->pgoff >= altmmap_end(obj))
+		return fault_error(obj, -ENXIO);
+	ret = fault_inject(fault);
+	if (ret)
+		return ret;
+
+	while ((folio = fault_find(fault)) == ERR_PTR(-ENODATA)) {
+		major = fault_load(fault);
+		if (major != VM_FAULT_MAJOR)
+			return major;
+	}
+	if (IS_ERR(folio))
+		return fault_error(obj, PTR_ERR(folio));
+
+	altmmap_page_claim(obj, folio);
+	ret = fault_admit(vmf, &fault->access, folio);
+	if (ret) {
+		altmmap_folio_release(folio);
+		return ret;
+	}
+
+	if (!(vmf->flags & FAULT_FLAG_WRITE)) {
+		altmmap_batch_map(vmf, obj, fault->fresh);
+	} else if (fault_writes(vmf, VM_SHARED) && !altmmap_tracked(obj)) {
+		this_cpu_inc(obj->counts->write_faults);
+		altmmap_object_touch(obj, false);
+		altmmap_batch_map(vmf, obj, fault->fresh);
+	}
+	vmf->page = folio_file_page(folio, vmf->pgoff);
+	return VM_FAULT_LOCKED | major;
+}
+
+vm_fault_t altmmap_fault(struct vm_fault *vmf)
+{
+	struct fault fault = { .vmf = vmf, .access = fault_access(vmf) };
+	struct altmmap_object *obj = fault.access.obj;
+	vm_fault_t ret;
+
+	this_cpu_inc(obj->counts->faults);
+	if (altmmap_counts_areas(obj))
+		altmmap_area_count(vmf->vma);
+	ret = fault_handle(&fault);
+
+	/* This access will be back, here or in ->page_mkwrite. */
+	if (fault.judged && !(ret & VM_FAULT_ERROR) &&
+	    (ret & VM_FAULT_RETRY || fault.access.kinds & ALTMMAP_WRITES))
+		altmmap_pass_grant(&fault.access, 0);
+	trace_altmmap_fault(obj, vmf->pgoff, vmf->flags & FAULT_FLAG_WRITE, ret);
+	if (fault.pin)
+		fput(fault.pin);
+	return ret;
+}
+
+/*
+ * Being called means that the THP settings allow a huge page here. Allocate it;
+ * ->fault then finds it, and the kernel maps it by a PMD.
+ */
+vm_fault_t altmmap_huge_fault(struct vm_fault *vmf, altmmap_fault_order_t order)
+{
+	struct altmmap_object *obj = altmmap_vma_object(vmf->vma);
+	struct folio *folio;
+
+	if (order == ALTMMAP_FAULT_PMD && obj->flags & ALTMMAP_HUGE &&
+	    !xa_load(&obj->store, vmf->pgoff)) {
+		folio = fault_fill(obj, vmf->pgoff, true, false);
+		if (!IS_ERR(folio))
+			altmmap_folio_release(folio);
+	}
+	return VM_FAULT_FALLBACK;
+}
+
+/* Lock @folio, and take it through the step unless it has been since the last barrier. */
+static int mkwrite_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
+{
+	int err = 0;
+
+	altmmap_folio_lock(folio);
+	if (altmmap_folio_writable(folio))
+		return 0;
+
+	if (!down_read_trylock(&obj->barrier)) {
+		folio_unlock(folio);
+		atomic_inc(&obj->stores_waiting);
+		err = down_read_killable(&obj->barrier);
+		atomic_dec(&obj->stores_waiting);
+		folio_lock(folio);
+		if (err)
+			return err;
+	}
+	if (folio->mapping && index < altmmap_end(obj))
+		err = altmmap_step(obj, folio);
+	up_read(&obj->barrier);
+	return err;
+}
+
+static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_access *access)
+{
+	struct folio *folio = page_folio(vmf->page);
+	struct altmmap_object *obj = access->obj;
+	vm_fault_t ret;
+	int err;
+
+	/* Only ->fault can drop the VMA's lock for a delay, so the rules are applied there. */
+	if (altmmap_inject_covers(obj, access->kinds, access->index, access->index + 1) &&
+	    (!altmmap_pass_take(access, &err) || err)) {
+		altmmap_store_unmap(obj, access->index, access->index + 1);
+		return VM_FAULT_NOPAGE;
+	}
+
+	err = mkwrite_step(obj, folio, access->index);
+	if (err)
+		ret = fault_error(obj, err);
+	else if (!folio->mapping || !altmmap_folio_writable(folio))
+		ret = VM_FAULT_NOPAGE;
+	else
+		ret = fault_admit(vmf, access, folio);
+	if (ret) {
+		folio_unlock(folio);
+		return ret;
+	}
+
+	altmmap_folio_expose(folio);
+	this_cpu_inc(obj->counts->write_faults);
+	altmmap_object_touch(obj, false);
+	return VM_FAULT_LOCKED;
+}
+
+vm_fault_t altmmap_page_mkwrite(struct vm_fault *vmf)
+{
+	struct altmmap_access access = fault_access(vmf);
+	vm_fault_t ret = mkwrite_handle(vmf, &access);
+
+	trace_altmmap_mkwrite(access.obj, access.index, true, ret);
+	return ret;
+}

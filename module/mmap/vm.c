@@ -1,0 +1,103 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Mappings: setting one up, and its life from there on. */
+
+#include <linux/file.h>
+
+#include "backing/writer.h"
+#include "mmap/batch.h"
+#include "mmap/fault.h"
+#include "mmap/vm.h"
+#include "store/barrier.h"
+#include "store/revoke.h"
+
+/* The VMA's reference to the handle of altmmap_writer_map(), or NULL. */
+static struct file *vma_handle(struct vm_area_struct *vma)
+{
+	return altmmap_counts_areas(altmmap_vma_object(vma)) ? NULL : vma->vm_private_data;
+}
+
+static void altmmap_vm_open(struct vm_area_struct *vma)
+{
+	if (altmmap_counts_areas(altmmap_vma_object(vma))) {
+		vma->vm_private_data = NULL;
+		altmmap_area_count(vma);
+	} else if (vma_handle(vma)) {
+		get_file(vma_handle(vma));
+	}
+}
+
+static void altmmap_vm_close(struct vm_area_struct *vma)
+{
+	struct altmmap_object *obj = altmmap_vma_object(vma);
+
+	if (altmmap_counts_areas(obj))
+		altmmap_area_uncount(vma);
+	if (vma->vm_flags & VM_SHARED) {
+		if (!altmmap_tail_is_zero(obj)) {
+			down_write(&obj->barrier);
+			altmmap_tail_zero(obj);
+			altmmap_barrier_unlock(obj);
+		}
+		/* Its stores may have needed no fault. */
+		if (!altmmap_tracked(obj) && vma->vm_flags & VM_WRITE)
+			altmmap_object_touch(obj, false);
+	}
+
+	if (vma_handle(vma))
+		fput(vma_handle(vma));
+}
+
+static int altmmap_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsigned long end,
+			       unsigned long flags)
+{
+	if (vma_handle(vma) && flags & VM_WRITE)
+		altmmap_writer_writable(vma_handle(vma));
+	return 0;
+}
+
+/* Maps nothing; see batch.c. Having it is what lets faults run under the VMA's own lock. */
+static vm_fault_t altmmap_map_pages(struct vm_fault *vmf, pgoff_t start, pgoff_t end)
+{
+	return 0;
+}
+
+#define ALTMMAP_VM_OPS				\
+	.open		= altmmap_vm_open,	\
+	.close		= altmmap_vm_close,	\
+	.mprotect	= altmmap_vm_mprotect,	\
+	.fault		= altmmap_fault,	\
+	.huge_fault	= altmmap_huge_fault,	\
+	.map_pages	= altmmap_map_pages
+
+static const struct vm_operations_struct tracked_vm_ops = {
+	ALTMMAP_VM_OPS,
+	.page_mkwrite	= altmmap_page_mkwrite,
+};
+
+static const struct vm_operations_struct untracked_vm_ops = {
+	ALTMMAP_VM_OPS,
+};
+
+int altmmap_mmap(struct file *file, struct vm_area_struct *vma)
+{
+	struct altmmap_object *obj = file->private_data;
+	struct file *handle = vma->vm_flags & VM_SHARED ? altmmap_writer_map(obj, file) : NULL;
+
+	if (IS_ERR(handle))
+		return PTR_ERR(handle);
+	if (handle && vma->vm_flags & VM_WRITE)
+		altmmap_writer_writable(handle);
+
+	if (obj->flags & ALTMMAP_HUGE)
+		vm_flags_set(vma, VM_HUGEPAGE);
+	/* The kernel would drop VM_LOCKED for that flag. */
+	if (altmmap_batches(obj) && !(vma->vm_flags & VM_LOCKED))
+		vm_flags_set(vma, ALTMMAP_VM_BATCH);
+	if (vma->vm_flags & VM_SHARED)
+		WRITE_ONCE(obj->was_shared, true);
+
+	vma->vm_ops = altmmap_tracked(obj) ? &tracked_vm_ops : &untracked_vm_ops;
+	vma->vm_private_data = handle;
+	file_accessed(file);
+	return 0;
+}

@@ -1,9 +1,0 @@
-/* SPDX-License-Identifier: GPL-2.0 */
-#ifndef ALTMMAP_RECOVER_H
-#define ALTMMAP_RECOVER_H
-
-#include "journal.h"
-
-int altmmap_recover(struct altmmap_journal *journal, u32 flags);
-
-#endif

@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Trackers: descriptors that collect the ranges changed since they last did. */
+
+#include <linux/anon_inodes.h>
+#include <linux/poll.h>
+#include <linux/slab.h>
+#include <linux/uaccess.h>
+
+#include "device/call.h"
+#include "snapshot/tracker.h"
+#include "store/barrier.h"
+#include "store/folios.h"
+
+#define COPY_BATCH 32
+
+struct tracker {
+	struct altmmap_object *obj;	/* a reference to it, but not to its inode */
+	struct altmmap_watch watch;
+	loff_t size;			/* as last collected */
+};
+
+/* Take up to @arg->capacity ranges out of the tracker, at one cut. */
+static int tracker_take(struct tracker *tracker, struct altmmap_collect *arg,
+			struct altmmap_ranges *taken)
+{
+	struct altmmap_watch *watch = &tracker->watch;
+	struct altmmap_object *obj = tracker->obj;
+	int err = altmmap_barrier_lock(obj);
+
+	if (err)
+		return err;
+
+	if (obj->inode)
+		err = altmmap_barrier_protect(obj, 0, ALTMMAP_END);
+	if (!err)
+		err = altmmap_ranges_add(&watch->changed, watch->spill_start, watch->spill_end);
+	if (!err) {
+		WRITE_ONCE(watch->spill_end, 0);
+		altmmap_ranges_move(taken, &watch->changed, arg->capacity);
+		arg->size = obj->size;
+		arg->count = taken->nr;
+		arg->remaining = min_t(unsigned long, watch->changed.nr, U32_MAX);
+	}
+	altmmap_barrier_unlock(obj);
+	return err;
+}
+
+static int copy_ranges(struct altmmap_range __user *user, struct altmmap_ranges *set)
+{
+	struct altmmap_range batch[COPY_BATCH];
+	unsigned long done = 0;
+	struct altmmap_run *run;
+	unsigned int nr = 0;
+
+	altmmap_ranges_for_each(run, set) {
+		batch[nr].offset = altmmap_bytes(run->start);
+		batch[nr].length = altmmap_bytes(run->end - run->start);
+		if (++nr < COPY_BATCH && done + nr < set->nr)
+			continue;
+		if (copy_to_user(user + done, batch, nr * sizeof(*batch)))
+			return -EFAULT;
+		done += nr;
+		nr = 0;
+		cond_resched();
+	}
+	return 0;
+}
+
+static long tracker_ioctl(struct file *file, unsigned int cmd, unsigned long address)
+{
+	struct tracker *tracker = file->private_data;
+	struct altmmap_object *obj = tracker->obj;
+	void __user *user = (void __user *)address;
+	struct altmmap_ranges taken = {};
+	struct altmmap_collect arg;
+	int err;
+
+	if (!altmmap_cmd_is(cmd, ALTMMAP_IOC_COLLECT))
+		return -ENOTTY;
+	err = altmmap_arg_in(&arg, ALTMMAP_IOC_COLLECT, user, cmd);
+	if (err)
+		return err;
+	if (arg.flags)
+		return -EINVAL;
+
+	err = tracker_take(tracker, &arg, &taken);
+	if (err)
+		return err;
+
+	/* The buffer may map the object, so it is filled without the barrier. */
+	err = copy_ranges(u64_to_user_ptr(arg.ranges), &taken) ?:
+	      altmmap_arg_out(&arg, ALTMMAP_IOC_COLLECT, user, cmd);
+	if (err) {
+		down_write(&obj->barrier);
+		altmmap_ranges_move(&tracker->watch.changed, &taken, ULONG_MAX);
+		altmmap_barrier_wake(obj);
+		altmmap_barrier_unlock(obj);
+		return err;
+	}
+
+	WRITE_ONCE(tracker->size, arg.size);
+	altmmap_ranges_clear(&taken);
+	return 0;
+}
+
+/* Lockless, so it looks for a change in the order in which one moves to the watch. */
+static bool tracker_has_news(struct tracker *tracker)
+{
+	struct altmmap_object *obj = tracker->obj;
+
+	if (xa_marked(&obj->store, ALTMMAP_MARK_OPEN))
+		return true;
+	smp_rmb(); /* Pairs with altmmap_barrier_protect(), as does the acquire. */
+	return smp_load_acquire(&obj->protecting) || READ_ONCE(tracker->watch.changed.nr) ||
+	       READ_ONCE(tracker->watch.spill_end) || READ_ONCE(tracker->size) != altmmap_size(obj);
+}
+
+static __poll_t tracker_poll(struct file *file, poll_table *wait)
+{
+	struct tracker *tracker = file->private_data;
+	struct altmmap_object *obj = tracker->obj;
+	__poll_t mask = 0;
+
+	poll_wait(file, &obj->wait, wait);
+	smp_mb(); /* Pairs with wq_has_sleeper() in altmmap_barrier_wake(). */
+
+	if (tracker_has_news(tracker))
+		mask |= EPOLLIN | EPOLLRDNORM;
+	if (!READ_ONCE(obj->inode))
+		mask |= EPOLLHUP;
+	return mask;
+}
+
+static void tracker_free(struct tracker *tracker)
+{
+	struct altmmap_object *obj = tracker->obj;
+
+	down_write(&obj->barrier);
+	list_del(&tracker->watch.link);
+	WRITE_ONCE(obj->nr_trackers, obj->nr_trackers - 1);
+	altmmap_barrier_unlock(obj);
+
+	altmmap_ranges_clear(&tracker->watch.changed);
+	altmmap_object_put(obj);
+	kfree(tracker);
+}
+
+static int tracker_release(struct inode *inode, struct file *file)
+{
+	tracker_free(file->private_data);
+	return 0;
+}
+
+static const struct file_operations tracker_fops = {
+	.owner		= THIS_MODULE,
+	.unlocked_ioctl	= tracker_ioctl,
+	.compat_ioctl	= compat_ptr_ioctl,
+	.poll		= tracker_poll,
+	.release	= tracker_release,
+};
+
+static int tracker_attach(struct tracker *tracker, struct altmmap_object *obj)
+{
+	int err = altmmap_barrier_lock(obj);
+
+	if (err)
+		return err;
+
+	/* Earlier writes go to the other trackers only. */
+	err = obj->nr_trackers < ALTMMAP_MAX_TRACKERS ?
+	      altmmap_barrier_protect(obj, 0, ALTMMAP_END) : -EMFILE;
+	if (!err) {
+		tracker->obj = altmmap_object_get(obj);
+		tracker->size = obj->size;
+		list_add(&tracker->watch.link, &obj->watches);
+		WRITE_ONCE(obj->nr_trackers, obj->nr_trackers + 1);
+	}
+	altmmap_barrier_unlock(obj);
+	return err;
+}
+
+/* Returns a descriptor. */
+int altmmap_tracker_open(struct altmmap_object *obj)
+{
+	struct tracker *tracker;
+	int ret;
+
+	if (!altmmap_tracked(obj))
+		return -EOPNOTSUPP;
+	tracker = kzalloc(sizeof(*tracker), GFP_KERNEL_ACCOUNT);
+	if (!tracker)
+		return -ENOMEM;
+
+	ret = tracker_attach(tracker, obj);
+	if (ret) {
+		kfree(tracker);
+		return ret;
+	}
+	ret = anon_inode_getfd("[altmmap-tracker]", &tracker_fops, tracker, O_RDONLY | O_CLOEXEC);
+	if (ret < 0)
+		tracker_free(tracker);
+	return ret;
+}

@@ -1,0 +1,68 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef ALTMMAP_BARRIER_H
+#define ALTMMAP_BARRIER_H
+
+#include <linux/poll.h>
+
+#include "store/object.h"
+
+/*
+ * What one tracker has yet to collect. Ranges that find no room in @changed
+ * widen the spill instead: too much may be reported, but never too little.
+ */
+struct altmmap_watch {
+	struct list_head link;
+	struct altmmap_ranges changed;
+	pgoff_t spill_start;
+	pgoff_t spill_end;		/* 0 without a spill */
+};
+
+int altmmap_step(struct altmmap_object *obj, struct folio *folio);
+
+int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+int altmmap_barrier_save_pinned(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+int altmmap_barrier_freeze(struct altmmap_object *obj, struct altmmap_image *image);
+int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+void altmmap_barrier_report(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+void altmmap_barrier_retire(struct altmmap_object *obj);
+
+bool altmmap_tail_is_zero(struct altmmap_object *obj);
+void altmmap_tail_zero(struct altmmap_object *obj);
+
+/* Has the locked @folio passed the step since it was last write-protected? */
+static inline bool altmmap_folio_writable(struct folio *folio)
+{
+	return folio_test_checked(folio);
+}
+
+/*
+ * Has a mapping been allowed to write to the locked @folio, or to pin it for that,
+ * since a barrier last closed it? If not, whoever holds it is a reader.
+ */
+static inline bool altmmap_folio_exposed(struct folio *folio)
+{
+	return folio_test_mappedtodisk(folio);
+}
+
+static inline void altmmap_folio_expose(struct folio *folio)
+{
+	folio_set_mappedtodisk(folio);
+}
+
+static inline void altmmap_barrier_wake(struct altmmap_object *obj)
+{
+	if (obj->nr_trackers && wq_has_sleeper(&obj->wait))
+		wake_up_interruptible_poll(&obj->wait, EPOLLIN | EPOLLRDNORM);
+}
+
+static inline int altmmap_barrier_lock(struct altmmap_object *obj)
+{
+	return down_write_killable(&obj->barrier);
+}
+
+static inline void altmmap_barrier_unlock(struct altmmap_object *obj)
+{
+	up_write(&obj->barrier);
+}
+
+#endif

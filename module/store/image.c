@@ -1,0 +1,280 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Images: what snapshots, the synced state of an armed object and a commit in
+ * progress all are.
+ *
+ * An image shares a page with the live object until that page is about to
+ * change, and then gets a copy. Copies are base pages and never change. One
+ * serves every image that lacks the page; its ->private counts them.
+ */
+
+#include <linux/highmem.h>
+#include <linux/string.h>
+
+#include "backing/evict.h"
+#include "backing/load.h"
+#include "store/fill.h"
+#include "store/folios.h"
+#include "store/image.h"
+#include "store/revoke.h"
+
+/* The caller has set the image's ->end, ->only and ->mapping. */
+void altmmap_image_attach(struct altmmap_object *obj, struct altmmap_image *image)
+{
+	lockdep_assert_held_write(&obj->barrier);
+	xa_init_flags(&image->saved, XA_FLAGS_ACCOUNT);
+	image->size = obj->size;
+	mutex_lock(&obj->images_lock);
+	list_add(&image->link, &obj->images);
+	mutex_unlock(&obj->images_lock);
+}
+
+void altmmap_image_detach(struct altmmap_object *obj, struct altmmap_image *image)
+{
+	lockdep_assert_held_write(&obj->barrier);
+	mutex_lock(&obj->images_lock);
+	list_del(&image->link);
+	mutex_unlock(&obj->images_lock);
+}
+
+/* Images are freed without the barrier, so the count borrows the store's lock. */
+static unsigned long copy_count(struct altmmap_object *obj, struct folio *copy, int change)
+{
+	struct page *page = folio_page(copy, 0);
+	unsigned long count;
+
+	xa_lock(&obj->store);
+	count = page_private(page) + change;
+	set_page_private(page, count);
+	xa_unlock(&obj->store);
+	return count;
+}
+
+static void copy_put(struct altmmap_object *obj, struct folio *copy)
+{
+	if (copy_count(obj, copy, -1))
+		return;
+	altmmap_quota_uncharge(obj->quota, 1);
+	folio_put(copy);
+}
+
+/* Returns ALTMMAP_ZEROES, ALTMMAP_POISON, or a copy with a count of one. */
+static void *copy_new(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
+{
+	void *data = folio ? altmmap_folio_byte(folio, altmmap_bytes(index)) : NULL;
+	struct folio *copy;
+
+	if (folio && altmmap_poisoned(folio, index))
+		return ALTMMAP_POISON;
+	if (!data || !memchr_inv(data, 0, PAGE_SIZE))
+		return ALTMMAP_ZEROES;
+
+	while (altmmap_quota_charge(obj->quota, 1))
+		if (!altmmap_evict_for_quota(obj->quota, 1))
+			return ERR_PTR(-ENOSPC);
+	copy = folio_alloc(ALTMMAP_GFP & ~__GFP_ZERO, 0);
+	if (!copy) {
+		altmmap_quota_uncharge(obj->quota, 1);
+		return ERR_PTR(-ENOMEM);
+	}
+
+	copy_page(folio_address(copy), data);
+	flush_dcache_folio(copy);
+	__folio_mark_uptodate(copy);
+	set_page_private(folio_page(copy, 0), 1);
+	return copy;
+}
+
+static bool image_shares(struct altmmap_image *image, pgoff_t index)
+{
+	return index < image->end && !xa_load(&image->saved, index) &&
+	       (!image->only || altmmap_ranges_contain(image->only, index));
+}
+
+static bool image_shares_any(struct altmmap_image *image, pgoff_t start, pgoff_t end)
+{
+	while (start < end && !image_shares(image, start))
+		start++;
+	return start < end;
+}
+
+/* Does any image rely on the live object for a page in this range? */
+bool altmmap_images_share(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	struct altmmap_image *image;
+
+	list_for_each_entry(image, &obj->images, link)
+		if (image_shares_any(image, start, end))
+			return true;
+	return false;
+}
+
+static int images_save_page(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
+{
+	struct altmmap_image *image;
+	void *copy = NULL;
+	int err = 0;
+
+	list_for_each_entry(image, &obj->images, link) {
+		if (!image_shares(image, index))
+			continue;
+		if (!copy)
+			copy = copy_new(obj, folio, index);
+		if (IS_ERR(copy))
+			return PTR_ERR(copy);
+
+		err = xa_err(xa_store(&image->saved, index, copy, GFP_KERNEL));
+		if (err)
+			break;
+		if (!xa_is_value(copy)) {
+			copy_count(obj, copy, 1);
+			atomic_long_inc(&image->copies);
+		}
+	}
+
+	if (copy && !xa_is_value(copy))
+		copy_put(obj, copy);
+	return err;
+}
+
+/*
+ * Give every image that shares them its own copy of the pages of @folio within
+ * a range. A NULL @folio stands for a hole as long as the range. The caller
+ * holds the barrier and the folio's lock. Failing part way does no harm.
+ */
+int altmmap_images_save(struct altmmap_object *obj, struct folio *folio, pgoff_t start,
+			pgoff_t end)
+{
+	struct altmmap_image *image;
+	int err = 0;
+
+	lockdep_assert_held(&obj->barrier);
+	if (list_empty(&obj->images))
+		return 0;
+
+	if (folio) {
+		start = max(start, folio->index);
+		end = min(end, folio_next_index(folio));
+		/* The folio's lock keeps the snapshots' faults from mapping it again. */
+		list_for_each_entry(image, &obj->images, link)
+			if (image->mapping && image_shares_any(image, start, end))
+				altmmap_revoke(image->mapping, folio, start, end);
+	}
+	for (; start < end && !err; start++) {
+		err = images_save_page(obj, folio, start);
+		cond_resched();
+	}
+	return err;
+}
+
+/*
+ * Have @image share a saved page with the live object again. Unless the image is
+ * detached, the caller holds the barrier and has write-protected the page.
+ */
+void altmmap_image_forget_page(struct altmmap_object *obj, struct altmmap_image *image,
+			       pgoff_t index)
+{
+	struct folio *copy = xa_erase(&image->saved, index);
+
+	if (xa_is_value(copy))
+		return;
+	if (image->mapping) {
+		altmmap_outwait_faults(copy);
+		/* It never changes, so a stale TLB does no harm. But no limit would see it. */
+		if (folio_mapped(copy))
+			altmmap_image_unmap(image, index, 1);
+	}
+	atomic_long_dec(&image->copies);
+	copy_put(obj, copy);
+}
+
+void altmmap_image_forget(struct altmmap_object *obj, struct altmmap_image *image,
+			  pgoff_t start, pgoff_t end)
+{
+	while (start < end && xa_find(&image->saved, &start, end - 1, XA_PRESENT)) {
+		altmmap_image_forget_page(obj, image, start++);
+		cond_resched();
+	}
+}
+
+/* Drop a detached image's copies. Writers need not wait for this. */
+void altmmap_image_free(struct altmmap_object *obj, struct altmmap_image *image)
+{
+	altmmap_image_forget(obj, image, 0, ALTMMAP_END);
+	xa_destroy(&image->saved);
+}
+
+/*
+ * The folio that holds @image's page at @index, as from altmmap_page_get(). If
+ * it is a live one, its lock keeps it from changing. -EHWPOISON if the page was lost.
+ */
+struct folio *altmmap_image_lock(struct altmmap_object *obj, struct altmmap_image *image,
+				 pgoff_t index)
+{
+	struct folio *folio = NULL, *copy;
+
+	if (down_read_killable(&obj->barrier))
+		return ERR_PTR(-EINTR);
+
+	copy = xa_load(&image->saved, index);
+	if (!copy) {
+		folio = altmmap_page_get(obj, index, ALTMMAP_FILL_NONE, 0);
+		/* A writer may have had the folio's lock first. */
+		copy = xa_load(&image->saved, index);
+	}
+	if (copy) {
+		if (!IS_ERR_OR_NULL(folio))
+			altmmap_folio_release(folio);
+		if (xa_is_value(copy)) {
+			folio = copy == ALTMMAP_POISON ? ERR_PTR(-EHWPOISON) : NULL;
+		} else {
+			folio = copy;
+			folio_get(folio);
+			folio_lock(folio);
+		}
+	}
+
+	up_read(&obj->barrier);
+	return folio;
+}
+
+/* Copy @image's page at @index to the buffer @page. */
+int altmmap_image_read(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index,
+		       void *page)
+{
+	struct folio *folio;
+	int err;
+
+	while ((folio = altmmap_image_lock(obj, image, index)) == ERR_PTR(-ENODATA)) {
+		err = altmmap_load(obj, index);
+		if (err)
+			return err;
+	}
+	if (IS_ERR(folio))
+		return folio == ERR_PTR(-EHWPOISON) ? -EIO : PTR_ERR(folio);
+	if (!folio) {
+		memset(page, 0, PAGE_SIZE);
+		return 0;
+	}
+
+	err = altmmap_poisoned(folio, index) ? -EIO : 0;
+	if (!err)
+		memcpy(page, altmmap_folio_byte(folio, altmmap_bytes(index)), PAGE_SIZE);
+	altmmap_folio_release(folio);
+	return err;
+}
+
+/* Of an object without an inode, keep only the folios that snapshots share. */
+void altmmap_images_prune(struct altmmap_object *obj)
+{
+	struct folio *folio;
+	pgoff_t index = 0;
+
+	while ((folio = altmmap_store_next(obj, &index, ALTMMAP_END, XA_PRESENT))) {
+		if (altmmap_images_share(obj, folio->index, index))
+			folio->mapping = NULL;
+		else
+			altmmap_store_remove(obj, folio);
+		altmmap_folio_release(folio);
+	}
+}

@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: GPL-2.0
+/* An object's lifetime and what it shows of itself: size, times and counters. */
+
+#include <linux/slab.h>
+
+#include "store/object.h"
+
+#define CREATE_TRACE_POINTS
+#include "store/trace.h"
+
+static void rules_init(struct altmmap_rules *rules)
+{
+	spin_lock_init(&rules->lock);
+	INIT_LIST_HEAD(&rules->list);
+}
+
+void altmmap_volume_init(struct altmmap_volume *volume)
+{
+	rules_init(&volume->rules);
+	mutex_init(&volume->lock);
+	INIT_LIST_HEAD(&volume->objects);
+	INIT_LIST_HEAD(&volume->supplies);
+	init_waitqueue_head(&volume->power_wait);
+}
+
+/* The first reference is @inode's. */
+struct altmmap_object *altmmap_object_new(struct inode *inode, u32 flags)
+{
+	struct altmmap_object *obj = kzalloc(sizeof(*obj), GFP_KERNEL_ACCOUNT);
+
+	if (!obj)
+		return NULL;
+	obj->counts = alloc_percpu_gfp(struct altmmap_counts, GFP_KERNEL_ACCOUNT);
+	if (!obj->counts) {
+		kfree(obj);
+		return NULL;
+	}
+
+	kref_init(&obj->ref);
+	xa_init_flags(&obj->store, XA_FLAGS_ACCOUNT);
+	init_rwsem(&obj->barrier);
+	INIT_LIST_HEAD(&obj->images);
+	mutex_init(&obj->images_lock);
+	INIT_LIST_HEAD(&obj->watches);
+	init_waitqueue_head(&obj->wait);
+	INIT_LIST_HEAD(&obj->link);
+	rules_init(&obj->rules);
+	obj->flags = flags;
+	obj->inode = inode;
+	obj->volume = altmmap_volume(inode->i_sb);
+	obj->quota = obj->volume->quota;
+	if (obj->quota)
+		kref_get(&obj->quota->ref);
+	return obj;
+}
+
+static void object_release(struct kref *ref)
+{
+	struct altmmap_object *obj = container_of(ref, struct altmmap_object, ref);
+
+	WARN_ON_ONCE(obj->resident);
+	xa_destroy(&obj->store);
+	altmmap_quota_put(obj->quota);
+	free_percpu(obj->counts);
+	kfree(obj);
+}
+
+void altmmap_object_put(struct altmmap_object *obj)
+{
+	kref_put(&obj->ref, object_release);
+}
+
+void altmmap_object_set_size(struct altmmap_object *obj, loff_t size)
+{
+	trace_altmmap_resize(obj, size);
+	i_size_write(obj->inode, size);
+	if (obj->node_inode)
+		i_size_write(obj->node_inode, size);
+	/* Pairs with altmmap_size(). */
+	smp_store_release(&obj->size, size);
+}
+
+static void inode_stamp(struct inode *inode, struct timespec64 time)
+{
+	inode_set_mtime_to_ts(inode, time);
+	inode_set_ctime_to_ts(inode, time);
+}
+
+/* Far ahead of the clock means that the clock was set back. */
+static bool time_is_current(struct timespec64 time, struct timespec64 now)
+{
+	return timespec64_compare(&now, &time) <= 0 && time.tv_sec - now.tv_sec <= 1;
+}
+
+/*
+ * Stamp a change. Like file_update_time(), it takes no lock. With @advance the
+ * times move on even within one clock tick, by a nanosecond; they can so be a
+ * little ahead of the clock, and must not fall back to it.
+ */
+void altmmap_object_touch(struct altmmap_object *obj, bool advance)
+{
+	struct inode *node_inode = READ_ONCE(obj->node_inode);
+	struct timespec64 ctime = inode_get_ctime(obj->inode);
+	struct timespec64 mtime = inode_get_mtime(obj->inode);
+	struct timespec64 now;
+
+	/* Most faults end here, and current_time() is dear for them. */
+	ktime_get_coarse_real_ts64(&now);
+	if (!advance && time_is_current(ctime, now) && timespec64_equal(&mtime, &ctime))
+		return;
+
+	now = current_time(obj->inode);
+	if (time_is_current(ctime, now)) {
+		now = ctime;
+		timespec64_add_ns(&now, 1);
+	}
+
+	inode_stamp(obj->inode, now);
+	if (node_inode)
+		inode_stamp(node_inode, now);
+}
+
+/*
+ * Have stat on a device node report the object; NULL stops it, once nothing
+ * has the object open for writing. The first inode offered stays.
+ */
+void altmmap_object_show_on(struct altmmap_object *obj, struct inode *node_inode)
+{
+	struct inode *old = NULL;
+
+	down_write(&obj->barrier);
+	if (!node_inode) {
+		swap(old, obj->node_inode);
+	} else if (!obj->node_inode) {
+		ihold(node_inode);
+		i_size_write(node_inode, obj->size);
+		WRITE_ONCE(obj->node_inode, node_inode);
+	}
+	up_write(&obj->barrier);
+	iput(old);
+}
+
+/* Counting ->mmap and ->close calls would not do: the kernel merges VMAs without telling. */
+static unsigned long count_mappings(struct address_space *mapping)
+{
+	unsigned long nr = 0;
+	struct rb_node *node;
+
+	i_mmap_lock_read(mapping);
+	for (node = rb_first_cached(&mapping->i_mmap); node; node = rb_next(node)) {
+		nr++;
+		cond_resched();
+	}
+	i_mmap_unlock_read(mapping);
+	return nr;
+}
+
+void altmmap_object_info(struct altmmap_object *obj, struct altmmap_info *info)
+{
+	int cpu;
+
+	*info = (struct altmmap_info) {
+		.size = altmmap_size(obj),
+		.resident_pages = obj->image ? atomic_long_read(&obj->image->copies) :
+					       READ_ONCE(obj->resident),
+		.mappings = count_mappings(obj->inode->i_mapping),
+		.sigbus = atomic_long_read(&obj->sigbus),
+		.huge_pages = READ_ONCE(obj->huge_pages),
+		.huge_fallbacks = atomic_long_read(&obj->huge_fallbacks),
+		.max_resident = altmmap_bytes(obj->max_resident),
+		.commits = atomic_long_read(&obj->commits),
+		.evictions = atomic_long_read(&obj->evictions),
+		.flags = obj->flags,
+		.page_size = PAGE_SIZE,
+		.trackers = READ_ONCE(obj->nr_trackers),
+		.snapshots = READ_ONCE(obj->nr_snapshots),
+	};
+	for_each_possible_cpu(cpu) {
+		info->faults += per_cpu_ptr(obj->counts, cpu)->faults;
+		info->write_faults += per_cpu_ptr(obj->counts, cpu)->write_faults;
+	}
+}

@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef ALTMMAP_REVOKE_H
+#define ALTMMAP_REVOKE_H
+
+#include "store/object.h"
+
+bool altmmap_folio_held(struct folio *folio);
+void altmmap_revoke(struct address_space *mapping, struct folio *folio, pgoff_t start, pgoff_t end);
+
+void altmmap_area_count(struct vm_area_struct *vma);
+void altmmap_area_uncount(struct vm_area_struct *vma);
+
+/* The mappings that altmmap_revoke() is used on. ->vm_private_data says if one is counted. */
+static inline bool altmmap_counts_areas(const struct altmmap_object *obj)
+{
+	return obj->flags & (ALTMMAP_HUGE | ALTMMAP_SNAPSHOT);
+}
+
+/*
+ * A fault gives its reference to the page table before it unlocks the folio. So
+ * the owner of a folio that faults can no longer find calls this before its put.
+ */
+static inline void altmmap_outwait_faults(struct folio *folio)
+{
+	folio_lock(folio);
+	folio_unlock(folio);
+}
+
+#endif

@@ -1,9 +1,0 @@
-/* SPDX-License-Identifier: GPL-2.0 */
-#ifndef ALTMMAP_TRACKER_H
-#define ALTMMAP_TRACKER_H
-
-#include "object.h"
-
-int altmmap_tracker_open(struct altmmap_object *obj);
-
-#endif
