@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Dirty data can always leave: from a full cgroup, and after its writer gave up on a frozen disk. */
+#include <fcntl.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+
+#include "kselftest_harness.h"
+#include "await.h"
+#include "lib/cgroup.h"
+#include "filesystem.h"
+
+#define LIMIT	(4 * MiB)
+
+FIXTURE(cgroup) {
+	struct backed b;
+	off_t written;
+};
+
+FS_VARIANTS(cgroup);
+
+FIXTURE_SETUP(cgroup)
+{
+	REQUIRE(NEED_MEMCG);
+	FS_SETUP(0);
+	ASSERT_OK(ftruncate(self->b.file, 2 * LIMIT));
+	ASSERT_OK(memcg_create());
+}
+
+FIXTURE_TEARDOWN_PARENT(cgroup)
+{
+	EXPECT_OK(memcg_set("memory.max", "max"));
+	EXPECT_OK(backed_remove(&self->b));
+	EXPECT_OK(memcg_destroy());
+}
+
+static int write_until_stopped(int fd, off_t *written)
+{
+	while (!write_bytes(fd, *written, PAGE, 'n'))
+		*written += PAGE;
+	return 0;
+}
+
+TEST_F_TIMEOUT(cgroup, full_of_dirty_pages_still_commits, 120)
+{
+	struct backed *b = &self->b;
+	long long kills;
+	char limit[24];
+
+	ASSERT_EQ(0, IN_CHILD(memcg_enter() || backed_attach(b, 0, 0) < 0));
+	ASSERT_OK(backed_map(b));
+	sprintf(limit, "%lld", LIMIT);
+	ASSERT_OK(memcg_set("memory.max", limit));
+	IN_CHILD(memcg_enter() ?: write_until_stopped(b->fd, &self->written));
+	ASSERT_GT(self->written, LIMIT / 2);
+	ASSERT_LT(self->written, 2 * LIMIT);
+	ASSERT_EQ(0, ioc_info(b->fd).commits);
+
+	kills = memcg_get("memory.events", "oom ");
+	ASSERT_OK(fsync(b->fd));
+	EXPECT_EQ(kills, memcg_get("memory.events", "oom "));
+	EXPECT_TRUE(reads_as(b->file, 0, self->written, 'n'));
+}
+
+FIXTURE(frozen) {
+	struct backed b;
+};
+
+FS_VARIANTS(frozen);
+
+FIXTURE_SETUP(frozen)
+{
+	FS_SETUP(PAGE);
+	ASSERT_OK(backed_attach(&self->b, 0, 0));
+}
+
+static int freezer(struct backed *b, unsigned long request)
+{
+	int dir = fs_open_real(b->dir, O_RDONLY), ret = ioctl(dir, request, 0);
+
+	close(dir);
+	return ret;
+}
+
+FIXTURE_TEARDOWN_PARENT(frozen)
+{
+	freezer(&self->b, FITHAW);
+	EXPECT_OK(backed_remove(&self->b));
+}
+
+enum { BY_MSYNC, BY_MUNMAP, BY_CLOSE, BY_EXIT, WAYS };
+
+static int store_and_commit(struct backed b, int way)
+{
+	if (backed_map(&b))
+		return 1;
+	if (way == BY_CLOSE) {
+		munmap(b.map, b.size);
+		return write_bytes(b.fd, 0, 1, 'a' + way) ?: close(b.fd);
+	}
+	b.map[0] = 'a' + way;
+	if (way == BY_EXIT)
+		return 0;
+	return way == BY_MSYNC ? msync(b.map, PAGE, MS_SYNC) : munmap(b.map, b.size);
+}
+
+static bool waits_with_its_store_done(pid_t child, int reader, int way)
+{
+	return byte_at(reader, 0) == 'a' + way && is_blocked(child);
+}
+
+TEST_F_TIMEOUT(frozen, waiter_can_go_and_the_commit_goes_on, 300)
+{
+	struct backed *b = &self->b;
+	int reader = node_open(b->node, O_RDONLY), status, gone;
+	pid_t child;
+
+	for (int way = 0; way < WAYS; way++) {
+		ASSERT_OK(freezer(b, FIFREEZE));
+		child = child_fork();
+		if (!child)
+			_exit(store_and_commit(*b, way));
+		if (way != BY_EXIT) {
+			EXPECT_TRUE(EVENTUALLY(waits_with_its_store_done(child, reader, way)));
+			kill(child, SIGKILL);
+		}
+		gone = EVENTUALLY(has_exited(child, &status));
+		EXPECT_NE('a' + way, byte_at(b->file, 0));
+		ASSERT_OK(freezer(b, FITHAW));
+		if (!gone)
+			child_wait(child);
+		ASSERT_TRUE(gone)
+			TH_LOG("way %d", way);
+		EXPECT_EQ(way == BY_EXIT ? 0 : SIGKILL, status);
+		ASSERT_TRUE(EVENTUALLY(ioc_info(reader).commits == way + 1));
+		EXPECT_EQ('a' + way, byte_at(b->file, 0));
+	}
+}
+
+TEST_HARNESS_MAIN

@@ -1,0 +1,188 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A plain in-memory model of one object, and the steps that hold the real one against it. */
+#ifndef SELFTESTS_MODEL_H
+#define SELFTESTS_MODEL_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#include "lib/disk.h"
+#include "lib/feature.h"
+#include "lib/subject.h"
+
+#define MODEL_AREAS		8
+#define MODEL_AREA_PAGES	8
+#define MODEL_IO_PAGES		3
+#define MODEL_TRACKERS		2
+#define MODEL_SNAPSHOTS		3
+#define MODEL_RULES		3
+
+/* Pages are shared between images until one of them writes. NULL is a page of zeroes. */
+struct model_page {
+	unsigned int refs;
+	unsigned char data[];
+};
+
+struct model_image {
+	off_t size;
+	struct model_page **pages;
+	bool *touched;		/* the live page may have changed since this was taken */
+};
+
+/* Lies within one of the kernel's memory areas. */
+struct model_area {
+	unsigned char *addr;	/* NULL for a free slot */
+	size_t first, pages;
+	int prot;
+	bool shared;
+	bool born_writable;
+	struct model_page *copies[MODEL_AREA_PAGES];
+};
+
+/* A collect has to report the pages in @must, and nothing outside @may. */
+struct model_tracker {
+	int fd;
+	off_t size;
+	bool *must, *may;
+};
+
+struct model_snapshot {
+	int fd;
+	unsigned char *view;
+	struct model_image image;
+};
+
+/* A small disk under a backed node, which the model fills and breaks. */
+struct model_disk {
+	struct disk disk;
+	int file, journal;
+	int filler;		/* takes up the room */
+};
+
+struct model {
+	struct object *on;
+	int file;		/* behind a backed node */
+	uint64_t random;
+	size_t span;		/* the size never exceeds this many pages */
+	size_t folio;		/* pages that a store can dirty */
+	bool met_huge;		/* the object has held a huge folio */
+	unsigned char *buffer;	/* holds any one read or write */
+
+	struct model_image live;
+	struct model_area areas[MODEL_AREAS];
+	struct model_tracker trackers[MODEL_TRACKERS];
+	struct model_snapshot snapshots[MODEL_SNAPSHOTS];
+	struct altmmap_rule_info rules[MODEL_RULES];
+	unsigned int nr_rules;
+
+	struct model_image durable;	/* as last synced, or committed */
+	struct altmmap_power power;
+	bool cut_keeps;			/* the scheduled cut keeps every page */
+
+	struct model_disk *disk;	/* or NULL */
+	int trouble;			/* what it may fail a commit with: ENOSPC, EIO or 0 */
+	bool met_full, met_broken;	/* a commit has failed with each */
+};
+
+extern struct model model;
+
+/* model.c. Returns whether @obj, which must be empty, agreed at every step. */
+bool model_run(struct object *obj, int file, struct model_disk *disk, uint64_t seed,
+	       unsigned long steps);
+void model_log(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void model_fail(const char *format, ...) __attribute__((format(printf, 1, 2), noreturn));
+void model_expect_errno(int seen, int error);
+void model_expect(long result, int error);
+size_t model_below(size_t bound);
+size_t model_pick_page(void);
+off_t model_pick_offset(void);
+
+#define model_check(condition, ...) \
+	do { \
+		if (!(condition)) \
+			model_fail(__VA_ARGS__); \
+	} while (0)
+
+/* model_image.c */
+struct model_page *model_page_own(struct model_page *page);
+struct model_page *model_page_get(struct model_page *page);
+void model_page_put(struct model_page *page);
+const unsigned char *model_page_data(const struct model_page *page);
+void model_image_init(struct model_image *image);
+void model_image_free(struct model_image *image);
+void model_image_share(struct model_image *to, const struct model_image *from, size_t index);
+void model_image_copy(struct model_image *to, const struct model_image *from);
+void model_image_write(struct model_image *image, off_t offset, const void *data, size_t length);
+void model_image_resize(struct model_image *image, off_t size);
+off_t model_image_differs(const struct model_image *image, off_t offset, const void *data,
+			  size_t length);
+off_t model_image_differs_from(const struct model_image *image, int fd);
+void model_image_verify(const struct model_image *image, int fd, const char *what);
+size_t model_image_touched(const struct model_image *image);
+size_t model_pages(off_t bytes);
+
+/* model_change.c: what happens to the live image, and who hears of it. */
+void model_changed(size_t start, size_t end, bool surely);
+void model_wrote(off_t offset, const void *data, size_t length);
+void model_zeroed(off_t offset, off_t length);
+void model_resized(off_t size);
+void model_restored(const struct model_image *image);
+
+/* model_map.c */
+void model_step_mmap(void);
+void model_step_munmap(void);
+void model_step_mprotect(void);
+void model_step_mremap(void);
+void model_step_mremap_split(void);
+void model_step_msync(void);
+void model_unmap_all(void);
+
+/* model_access.c */
+void model_step_access(void);
+void model_step_fork(void);
+
+/* model_file.c */
+void model_step_read(void);
+void model_step_write(void);
+void model_step_truncate(void);
+void model_step_punch(void);
+void model_step_allocate(void);
+void model_step_fsync(void);
+void model_step_verify(void);
+
+/* model_track.c */
+void model_step_track(void);
+void model_step_collect(void);
+
+/* model_snapshot.c */
+void model_snapshot_drop(struct model_snapshot *snapshot);
+void model_step_snapshot(void);
+void model_step_view(void);
+void model_step_rollback(void);
+
+/* model_inject.c */
+bool model_rules_cover(unsigned int on, size_t index);
+int model_rules_judge(unsigned int on, off_t offset, off_t length);
+void model_rules_clear(void);
+void model_step_inject(void);
+
+/* model_sync.c. Checks a sync that gave the errno @seen. A length of zero is the whole object. */
+void model_sync(off_t offset, off_t length, int seen);
+void model_step_power(void);
+
+/* model_backed.c */
+int model_commit(int seen);
+void model_unmapped(const struct model_area *area);
+void model_make_room(void);
+void model_close(void);
+void model_step_reopen(void);
+
+/* model_disk.c. The first makes @obj too, and has errors as in fixture.h. */
+int model_disk_create(struct model_disk *disk, struct object *obj, unsigned int mode);
+void model_mend(void);
+void model_step_trouble(void);
+void model_step_crash(void);
+void model_step_reattach(void);
+
+#endif

@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Many processes race everything there is on one object, in each mode in turn.
+ * Then the threads of one process do, which share page tables and TLB entries.
+ *
+ * ALTMMAP_TORTURE_SECONDS is the time for all of that together.
+ * ALTMMAP_SEED repeats the choices, though not how they interleave.
+ */
+
+#include <kselftest_harness.h>
+
+#include "torture.h"
+
+#define PREEMPT_PATH	"/sys/kernel/debug/sched/preempt"
+#define TAINT_BAD_PAGE	(1 << 5)
+
+static char old_preemption[16];
+static pid_t harness;
+
+/* A race that is a few instructions wide needs a task to be stopped in the middle of it. */
+static void __attribute__((constructor)) preempt_fully(void)
+{
+	char modes[64];
+
+	harness = getpid();
+	if (read_text(modes, sizeof(modes), PREEMPT_PATH) > 0 && strchr(modes, '(') &&
+	    sscanf(strchr(modes, '('), "(%15[a-z]", old_preemption) == 1)
+		write_text("full", PREEMPT_PATH);
+}
+
+static void __attribute__((destructor)) preempt_as_before(void)
+{
+	if (getpid() == harness && old_preemption[0])
+		write_text(old_preemption, PREEMPT_PATH);
+}
+
+/* For each of the two parts. */
+static unsigned long milliseconds(void)
+{
+	static unsigned long seconds;
+
+	if (!seconds)
+		seconds = setting("ALTMMAP_TORTURE_SECONDS", debug_kernel() ? 60 : 16);
+	return seconds * 1000 / 2;
+}
+
+SUBJECT_FIXTURE(torture, EVERY_SUBJECT);
+
+TEST_F_TIMEOUT(torture, data_and_memory_survive, 120 + milliseconds() / 1000 / NR_SUBJECTS)
+{
+	int file;
+
+	ASSERT_OK(subject_create(&self->obj, variant->way, variant->mode,
+				 torture_span(variant->mode), &file));
+	EXPECT_TRUE(torture_run(&self->obj, file, test_seed(), milliseconds() / NR_SUBJECTS));
+}
+
+#define THREAD_SUBJECTS(fixture) \
+	WAY_VARIANT(fixture, node, WAY_NODE, 0); WAY_VARIANT(fixture, huge, WAY_MOUNT, ALTMMAP_HUGE)
+
+SUBJECT_FIXTURE(threads, THREAD_SUBJECTS);
+
+TEST_F_TIMEOUT(threads, snapshots_are_one_instant_for_good, 120 + milliseconds() / 1000)
+{
+	long long tainted = read_number("/proc/sys/kernel/tainted");
+
+	ASSERT_OK(object_create(&self->obj, variant->way, variant->mode, THREADS_SPAN));
+	EXPECT_EQ(0, IN_CHILD(torture_threads(&self->obj, test_seed(), milliseconds() / 2)));
+	EXPECT_EQ(0, read_number("/proc/sys/kernel/tainted") & ~tainted & TAINT_BAD_PAGE);
+}
+
+TEST_HARNESS_MAIN
