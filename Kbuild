@@ -15,8 +15,17 @@ endif
 
 obj-m := altmmap.o
 
-# docs/architecture.md says what each folder is for.
-altmmap-y := $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(src)/module/*.c $(src)/module/*/*.c)))
+# Includes point down this list; docs/architecture.md says what each folder is for.
+altmmap-y := module/main.o
+altmmap-y += $(patsubst %,module/device/%.o,call control descriptor fops info ioctl node sysfs)
+altmmap-y += $(patsubst %,module/fs/%.o,dir inode super)
+altmmap-y += $(patsubst %,module/mmap/%.o,batch fault file readwrite vm)
+altmmap-y += $(patsubst %,module/snapshot/%.o,snapshot tracker)
+altmmap-y += $(patsubst %,module/crash/%.o,domain durable inject powercut rig)
+altmmap-y += $(patsubst %,module/backing/%.o,attach cache commit disk evict guard journal \
+	load prints recover replay revert room worker writer)
+altmmap-y += $(patsubst %,module/store/%.o,barrier fill folios image object open \
+	quota ranges resize restore revoke trim)
 
 ccflags-y := -I$(src)/module -I$(src)/uapi
 

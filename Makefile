@@ -63,7 +63,7 @@ clean:
 	@$(MAKE) --no-print-directory -C selftests clean
 	rm -rf build
 	rm -f $(KBUILD_FILES) $(KBUILD_FILES:%=.%.cmd) $(KBUILD_FILES:%=.%.d)
-	rm -f module/*.o module/*/*.o module/*/.*.cmd module/*.gcno module/.*.cmd module/.*.d
+	rm -f $(foreach dir,module $(wildcard module/*/),$(dir)/*.o $(dir)/*.gcno $(dir)/.*.cmd $(dir)/.*.d)
 
 help:
 	@sed -n '3,/^$$/s/^# //p' Makefile

@@ -18,6 +18,12 @@
 #include <linux/list_lru.h>
 #include <linux/mm.h>
 #include <linux/namei.h>
+#include <linux/pagemap.h>
+#if __has_include(<linux/folio_batch.h>)
+#include <linux/folio_batch.h>
+#else
+#include <linux/pagevec.h>
+#endif
 #include <linux/sched/coredump.h>
 #include <linux/shrinker.h>
 #include <linux/splice.h>
@@ -110,7 +116,8 @@ static inline int altmmap_leave_pte(pte_t *pte, unsigned long address, void *dat
 	return 0;
 }
 
-static inline vm_fault_t altmmap_map_one_page(struct vm_fault *vmf, struct page *page)
+static inline vm_fault_t altmmap_map_one_page(struct vm_fault *vmf, struct folio *folio,
+					      struct page *page)
 {
 #if ALTMMAP_SINCE(6, 15)
 	/*
@@ -121,39 +128,63 @@ static inline vm_fault_t altmmap_map_one_page(struct vm_fault *vmf, struct page 
 		return vmf_insert_page_mkwrite(vmf, page, false);
 #endif
 	/* With a page table in the way, older kernels map one page; under userfaultfd, all do. */
-	if (apply_to_page_range(vmf->vma->vm_mm, vmf->address & PAGE_MASK, PAGE_SIZE,
+	if (folio_test_pmd_mappable(folio) &&
+	    apply_to_page_range(vmf->vma->vm_mm, vmf->address & PAGE_MASK, PAGE_SIZE,
 				altmmap_leave_pte, NULL))
 		return VM_FAULT_OOM;
 	return 0;
 }
 
-/*
- * Map pages from ->fault, with the VMA's own protection. The VMA needs
- * ALTMMAP_VM_BATCH. VM_MIXEDMAP costs it mlock's accounting and more, so it is
- * used only where there is no other way.
- */
-#if ALTMMAP_SINCE(6, 15)
-#define ALTMMAP_VM_BATCH 0
-
-static inline bool altmmap_map_batch(struct vm_area_struct *vma, unsigned long address,
-				     struct page **pages, unsigned long nr)
+static inline struct folio *altmmap_vma_alloc_folio(gfp_t gfp, int order,
+						    struct vm_area_struct *vma, unsigned long address)
 {
-	for (; nr; nr--, pages++, address += PAGE_SIZE) {
-		struct vm_fault vmf = { .vma = vma, .address = address };
-
-		if (vmf_insert_page_mkwrite(&vmf, *pages, false) != VM_FAULT_NOPAGE)
-			break;
-	}
-	return !nr;
-}
+#if ALTMMAP_SINCE(6, 13)
+	return vma_alloc_folio(gfp, order, vma, address);
 #else
-#define ALTMMAP_VM_BATCH VM_MIXEDMAP
-
-static inline bool altmmap_map_batch(struct vm_area_struct *vma, unsigned long address,
-				     struct page **pages, unsigned long nr)
-{
-	return !vm_insert_pages(vma, address, pages, &nr);
+	return vma_alloc_folio(gfp, order, vma, address, false);
+#endif
 }
+
+/* Empty this CPU's batches of folios for the LRU lists. Releasing nothing is the exported way. */
+static inline void altmmap_lru_drain(void)
+{
+#if ALTMMAP_SINCE(6, 5)
+	struct folio_batch none;
+
+	folio_batch_init(&none);
+	__folio_batch_release(&none);
+#else
+	struct pagevec none;
+
+	pagevec_init(&none);
+	__pagevec_release(&none);
+#endif
+}
+
+#if !ALTMMAP_SINCE(6, 12)
+static inline void altmmap_set_order_range(struct address_space *mapping, int min, int max)
+{
+	mapping_set_large_folios(mapping);
+}
+
+#define mapping_set_folio_order_range altmmap_set_order_range
+#endif
+
+#if !ALTMMAP_SINCE(6, 2)
+#define replace_page_cache_folio(old, new) replace_page_cache_page(&(old)->page, &(new)->page)
+#endif
+
+#if ALTMMAP_SINCE(6, 8)
+#define ALTMMAP_ERROR_REMOVE_GLUE(fn)
+#define ALTMMAP_ERROR_REMOVE(fn) .error_remove_folio = fn
+#else
+#define generic_error_remove_folio(mapping, folio) generic_error_remove_page(mapping, &(folio)->page)
+#define ALTMMAP_ERROR_REMOVE_GLUE(fn)						\
+static int fn##_page(struct address_space *mapping, struct page *page)		\
+{										\
+	return fn(mapping, page_folio(page));					\
+}
+#define ALTMMAP_ERROR_REMOVE(fn) .error_remove_page = fn##_page
 #endif
 
 #if ALTMMAP_SINCE(6, 7)

@@ -6,11 +6,12 @@
 #include <linux/sizes.h>
 
 #include "backing/attach.h"
-#include "backing/evict.h"
-#include "backing/load.h"
 #include "device/control.h"
 #include "device/descriptor.h"
+#include "device/fops.h"
+#include "device/ioctl.h"
 #include "device/node.h"
+#include "fs/inode.h"
 #include "fs/super.h"
 
 static u64 size = SZ_64M;
@@ -59,21 +60,18 @@ static int __init altmmap_init(void)
 	if (!max_memory_given)
 		altmmap_memory.limit = totalram_pages() / 2;
 
-	err = altmmap_evict_init();
-	if (err)
-		return err;
-	err = altmmap_load_init();
-	if (err)
-		goto exit_evict;
+	altmmap_entry_points.file_ops = &altmmap_file_ops;
+	altmmap_entry_points.dir_ioctl = altmmap_dir_ioctl;
+
 	err = altmmap_backing_init();
 	if (err)
-		goto exit_load;
-	err = altmmap_anon_init();
+		return err;
+	err = altmmap_unnamed_init();
 	if (err)
 		goto exit_backing;
 	err = altmmap_node_init();
 	if (err)
-		goto exit_anon;
+		goto exit_unnamed;
 	err = altmmap_control_init(size);
 	if (err)
 		goto exit_node;
@@ -84,14 +82,10 @@ static int __init altmmap_init(void)
 	altmmap_control_exit();
 exit_node:
 	altmmap_node_exit();
-exit_anon:
-	altmmap_anon_exit();
+exit_unnamed:
+	altmmap_unnamed_exit();
 exit_backing:
 	altmmap_backing_exit();
-exit_load:
-	altmmap_load_exit();
-exit_evict:
-	altmmap_evict_exit();
 	return err;
 }
 module_init(altmmap_init);
@@ -101,10 +95,8 @@ static void __exit altmmap_exit(void)
 	unregister_filesystem(&altmmap_fs_type);
 	altmmap_control_exit();
 	altmmap_node_exit();
-	altmmap_anon_exit();
+	altmmap_unnamed_exit();
 	altmmap_backing_exit();
-	altmmap_load_exit();
-	altmmap_evict_exit();
 	/* A mount's inodes are freed by our code, after a grace period. */
 	rcu_barrier();
 	WARN_ON(atomic_long_read(&altmmap_memory.used));

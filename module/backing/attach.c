@@ -11,12 +11,12 @@
 #include "backing/attach.h"
 #include "backing/disk.h"
 #include "backing/evict.h"
+#include "backing/load.h"
 #include "backing/prints.h"
 #include "backing/recover.h"
 #include "backing/worker.h"
 #include "store/barrier.h"
 #include "store/folios.h"
-#include "store/resize.h"
 
 #define SHUTDOWN_PATIENCE (60 * HZ)
 
@@ -181,7 +181,8 @@ int altmmap_backing_attach(struct altmmap_object *obj, const struct altmmap_atta
 	cache->object = obj;
 	cache->size = altmmap_disk_size(cache->file);
 	down_write(&obj->barrier);
-	obj->cache = cache;
+	obj->ops = &altmmap_cache_ops;
+	obj->source = cache;
 	obj->max_resident = arg->max_resident >> PAGE_SHIFT;
 	altmmap_object_set_size(obj, cache->size);
 	altmmap_barrier_unlock(obj);
@@ -199,10 +200,12 @@ static int backing_vacate(struct altmmap_object *obj)
 
 	if (err)
 		return err;
-	err = altmmap_discard_save(obj, 0, ALTMMAP_END);
+	err = altmmap_cache_save(obj, 0, ALTMMAP_END);
 	if (!err) {
-		altmmap_evict_del(obj->cache);
-		obj->cache = NULL;
+		altmmap_evict_del(altmmap_cache(obj));
+		mutex_lock(&obj->images_lock);
+		obj->source = NULL;
+		mutex_unlock(&obj->images_lock);
 		altmmap_barrier_protect(obj, 0, ALTMMAP_END);
 		altmmap_store_remove_range(obj, 0, ALTMMAP_END);
 	}
@@ -287,10 +290,20 @@ static struct notifier_block shutdown_notifier = { .notifier_call = backing_shut
 
 int __init altmmap_backing_init(void)
 {
-	int err = altmmap_worker_init();
+	int err = altmmap_evict_init();
 
+	if (err)
+		return err;
+	err = altmmap_load_init();
+	if (err)
+		goto exit_evict;
+	err = altmmap_worker_init();
 	if (!err)
-		register_reboot_notifier(&shutdown_notifier);
+		return register_reboot_notifier(&shutdown_notifier);
+
+	altmmap_load_exit();
+exit_evict:
+	altmmap_evict_exit();
 	return err;
 }
 
@@ -298,6 +311,21 @@ void altmmap_backing_exit(void)
 {
 	unregister_reboot_notifier(&shutdown_notifier);
 	altmmap_worker_exit();
+	altmmap_load_exit();
+	altmmap_evict_exit();
+}
+
+/* sysfs can ask while the object is being attached or detached. */
+void altmmap_backing_info(struct altmmap_object *obj, struct altmmap_info *info)
+{
+	if (!(obj->flags & ALTMMAP_BACKED))
+		return;
+	mutex_lock(&obj->images_lock);
+	if (obj->source) {
+		info->commits = atomic_long_read(&altmmap_backing(obj)->commits);
+		info->evictions = atomic_long_read(&altmmap_cache(obj)->evictions);
+	}
+	mutex_unlock(&obj->images_lock);
 }
 
 /* Print the backing file's path and a newline to a sysfs buffer. */
@@ -308,8 +336,8 @@ ssize_t altmmap_backing_path(struct altmmap_object *obj, char *page)
 
 	if (down_read_killable(&obj->barrier))
 		return -EINTR;
-	if (obj->cache)
-		path = file_path(obj->cache->file, page, PAGE_SIZE - 1);
+	if (altmmap_cache(obj))
+		path = file_path(altmmap_cache(obj)->file, page, PAGE_SIZE - 1);
 	up_read(&obj->barrier);
 
 	if (IS_ERR_OR_NULL(path))

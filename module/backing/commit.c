@@ -9,14 +9,12 @@
 #include "backing/disk.h"
 #include "backing/prints.h"
 #include "backing/replay.h"
+#include "backing/revert.h"
 #include "backing/room.h"
 #include "store/barrier.h"
 #include "store/folios.h"
 #include "store/image.h"
-#include "store/restore.h"
-
-/* So much of the journal stays in the page cache, since every commit writes it. */
-#define JOURNAL_CACHED SZ_2M
+#include "store/open.h"
 
 struct commit {
 	struct altmmap_ranges pages;	/* neither dirty nor clean while in here */
@@ -35,9 +33,9 @@ static void commit_mark(struct altmmap_object *obj, struct commit *commit, bool 
 		index = run->start;
 		while ((folio = altmmap_store_next(obj, &index, run->end, XA_PRESENT))) {
 			if (!done)
-				altmmap_store_dirty(obj, folio);
-			else if (!xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_DIRTY))
-				xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN);
+				altmmap_cache_dirty(obj, folio);
+			else if (!altmmap_store_marked(obj, folio->index, ALTMMAP_MARK_DIRTY))
+				altmmap_store_mark(obj, folio->index, ALTMMAP_MARK_CLEAN, true);
 			altmmap_folio_release(folio);
 		}
 		cond_resched();
@@ -53,8 +51,8 @@ static int commit_gather(struct altmmap_object *obj, struct commit *commit)
 
 	while (!err && (folio = altmmap_store_next(obj, &index, ALTMMAP_END, ALTMMAP_MARK_DIRTY))) {
 		err = altmmap_ranges_add(&commit->pages, folio->index, index);
-		if (!err && !xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN))
-			xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_DIRTY);
+		if (!err && !altmmap_open_test(obj, folio->index))
+			altmmap_store_mark(obj, folio->index, ALTMMAP_MARK_DIRTY, false);
 		altmmap_folio_release(folio);
 	}
 	return err;
@@ -63,7 +61,7 @@ static int commit_gather(struct altmmap_object *obj, struct commit *commit)
 /* The only part that writers wait for. Returns -ENODATA if nothing has changed. */
 static int commit_cut(struct altmmap_object *obj, struct commit *commit)
 {
-	struct altmmap_cache *cache = obj->cache;
+	struct altmmap_cache *cache = altmmap_cache(obj);
 	int err;
 
 	down_write(&obj->barrier);
@@ -204,9 +202,6 @@ static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit
 		commit_withdraw(backing, commit, log_size);
 	if (touched)
 		altmmap_guard_update(&backing->guard, journal);
-
-	altmmap_disk_uncache(journal->data, 0);
-	altmmap_disk_uncache(journal->log, JOURNAL_CACHED);
 	return err;
 }
 
@@ -241,7 +236,7 @@ static void commit_end(struct altmmap_backing *backing, struct commit *commit, b
 	if (done) {
 		altmmap_ranges_clear(&cache->going);
 		commit_reached_file(backing);
-		atomic_long_inc(&obj->commits);
+		atomic_long_inc(&backing->commits);
 	} else {
 		altmmap_ranges_move(&cache->gone, &cache->going, ULONG_MAX);
 	}
@@ -299,8 +294,8 @@ static int commit_revert(struct altmmap_object *obj)
 	int err;
 
 	down_write(&obj->barrier);
-	err = altmmap_restore_from_file(obj);
-	altmmap_prints_forget(obj->cache, 0, ALTMMAP_END);
+	err = altmmap_revert(obj);
+	altmmap_prints_forget(altmmap_cache(obj), 0, ALTMMAP_END);
 	altmmap_barrier_unlock(obj);
 	return err;
 }

@@ -4,11 +4,11 @@
 
 #include <linux/workqueue.h>
 
+#include "backing/cache.h"
 #include "backing/guard.h"
 #include "backing/journal.h"
-#include "store/object.h"
 
-/* All that a backed object has besides the object. It lives as long as ->cache is set. */
+/* All that a backed object has besides the object. It lives as long as ->source is set. */
 struct altmmap_backing {
 	struct altmmap_cache cache;
 	struct mem_cgroup *memcg;	/* the attacher's */
@@ -23,6 +23,7 @@ struct altmmap_backing {
 	struct work_struct work;
 	wait_queue_head_t wait;		/* for a run to end, or the sole writer to go */
 	atomic_t writable_mappings;
+	atomic_long_t commits;
 
 	spinlock_t lock;		/* all below */
 	long requested;
@@ -36,7 +37,7 @@ struct altmmap_backing {
 
 static inline struct altmmap_backing *altmmap_backing(struct altmmap_object *obj)
 {
-	return container_of(obj->cache, struct altmmap_backing, cache);
+	return container_of(altmmap_cache(obj), struct altmmap_backing, cache);
 }
 
 int altmmap_commit_run(struct altmmap_backing *backing, bool revert);

@@ -11,7 +11,9 @@
 #include <linux/slab.h>
 
 #include "backing/evict.h"
-#include "store/folios.h"
+#include "store/image.h"
+#include "store/revoke.h"
+#include "store/trim.h"
 
 #define EVICT_BATCH	64
 #define EVICT_TRIES	16
@@ -78,7 +80,7 @@ static unsigned int evict_gather(struct altmmap_cache *cache, struct sweep *swee
 			break;
 		}
 		if (!folio->mapping ||
-		    !xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN)) {
+		    !altmmap_store_marked(obj, folio->index, ALTMMAP_MARK_CLEAN)) {
 			altmmap_folio_release(folio);
 			break;
 		}
@@ -87,23 +89,23 @@ static unsigned int evict_gather(struct altmmap_cache *cache, struct sweep *swee
 	return nr;
 }
 
-static unsigned int evict_run(struct altmmap_object *obj, struct folio **run, unsigned int nr)
+static unsigned int evict_run(struct altmmap_cache *cache, struct folio **run, unsigned int nr)
 {
+	struct altmmap_object *obj = cache->object;
 	pgoff_t start = run[0]->index;
-	struct altmmap_image *image;
 	unsigned int i, freed = 0;
 
 	altmmap_store_unmap(obj, start, start + nr);
-	mutex_lock(&obj->images_lock);
-	list_for_each_entry(image, &obj->images, link)
-		altmmap_image_unmap(image, start, nr);
-	mutex_unlock(&obj->images_lock);
-
+	altmmap_images_unmap(obj, start, start + nr);
 	for (i = 0; i < nr; i++) {
-		freed += altmmap_store_remove_unused(obj, run[i]);
+		/* Locked and unmapped, it can gain no user but a reader, who gets the right bytes. */
+		if (!folio_mapped(run[i]) && !altmmap_folio_held(run[i])) {
+			altmmap_store_remove(obj, run[i]);
+			freed++;
+		}
 		altmmap_folio_release(run[i]);
 	}
-	atomic_long_add(freed, &obj->evictions);
+	atomic_long_add(freed, &cache->evictions);
 	return freed;
 }
 
@@ -117,7 +119,7 @@ static void evict_cache(struct altmmap_cache *cache, struct sweep *sweep)
 	while (sweep->to_free && sweep->to_scan && laps < 2) {
 		found = evict_gather(cache, sweep, run);
 		if (found)
-			sweep->to_free -= evict_run(cache->object, run, found);
+			sweep->to_free -= evict_run(cache, run, found);
 		if (cache->hand == ALTMMAP_END) {
 			cache->hand = 0;
 			laps++;
@@ -133,6 +135,8 @@ static unsigned long evict(struct altmmap_cache *only, struct sweep sweep)
 	struct altmmap_cache *cache;
 
 	mutex_lock(&altmmap_evict_lock);
+	/* Until a new folio is on an LRU list, removing it frees nothing. */
+	altmmap_lru_drain();
 	if (only) {
 		evict_cache(only, &sweep);
 	} else {
@@ -152,7 +156,7 @@ static unsigned long evictable(struct altmmap_cache *only)
 
 	mutex_lock(&altmmap_evict_lock);
 	list_for_each_entry(cache, &evict_caches, link)
-		if ((!only || cache == only) && xa_marked(&cache->object->store, ALTMMAP_MARK_CLEAN))
+		if ((!only || cache == only) && mapping_tagged(&cache->object->mapping, ALTMMAP_MARK_CLEAN))
 			nr += READ_ONCE(cache->object->resident);
 	mutex_unlock(&altmmap_evict_lock);
 	return nr;
@@ -185,30 +189,9 @@ static bool evict_until(struct altmmap_cache *only, unsigned long nr)
 	return false;
 }
 
-/* Evict so that @nr more pages fit under max_memory. True if a charge is worth a try. */
-bool altmmap_evict_for_quota(struct altmmap_quota *quota, unsigned long nr)
+static bool evict_for_max_memory(unsigned long nr)
 {
-	return evict_until(NULL, nr) && (!quota || altmmap_quota_room(quota));
-}
-
-/* The same for pages of @obj's store, under its barrier: max_resident counts too. */
-bool altmmap_evict_for(struct altmmap_object *obj, unsigned long nr)
-{
-	if (obj->max_resident && !evict_until(obj->cache, nr))
-		return false;
-	return altmmap_evict_for_quota(obj->quota, nr);
-}
-
-/* altmmap_store_add(), evicting if the first folio finds no room. */
-int altmmap_evict_store(struct altmmap_object *obj, pgoff_t index, struct folio **folios,
-			unsigned int nr)
-{
-	int ret;
-
-	do
-		ret = altmmap_store_add(obj, index, folios, nr);
-	while (ret == -ENOSPC && altmmap_evict_for(obj, nr));
-	return ret;
+	return evict_until(NULL, nr);
 }
 
 static void evict_pass_token(void)
@@ -235,7 +218,7 @@ static struct mem_cgroup *below_root(struct mem_cgroup *memcg)
  * an item through, so that the caller's cgroup reclaims what it is to load. So
  * must each ancestor, which inherits the pages if the cgroup is removed.
  */
-void altmmap_evict_enlist(void)
+static void evict_enlist(void)
 {
 	struct mem_cgroup *own = get_mem_cgroup_from_mm(current->mm), *memcg, *old;
 
@@ -245,6 +228,13 @@ void altmmap_evict_enlist(void)
 		set_active_memcg(old);
 	}
 	mem_cgroup_put(own);
+}
+
+/* @nr pages are to be added to @obj, under its barrier. True if one may fit within max_resident. */
+bool altmmap_evict_for(struct altmmap_object *obj, unsigned long nr)
+{
+	evict_enlist();
+	return !obj->max_resident || evict_until(altmmap_cache(obj), nr);
 }
 
 static unsigned long evict_count(struct shrinker *shrinker, struct shrink_control *sc)
@@ -268,6 +258,7 @@ static struct shrinker evict_shrinker_ops = {
 
 int __init altmmap_evict_init(void)
 {
+	altmmap_set_reclaimer(evict_for_max_memory);
 	evict_tokens = kmem_cache_create("altmmap_token", sizeof(struct list_head), 0,
 					 SLAB_ACCOUNT, NULL);
 	if (!evict_tokens)

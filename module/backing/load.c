@@ -2,10 +2,11 @@
 /*
  * Loading pages of a backed object from its file.
  *
- * A worker reads into folios that are not in the store yet, and the task that
+ * They are read into folios that are not in the store yet, and the task that
  * wants them stores them, so the store never holds a folio without contents.
  * That task may hold any lock, even one that the read needs if it is writing to
- * the backing file from a mapping of this object. Its wait can be killed.
+ * the backing file from a mapping of this object, and its wait can be killed. So
+ * it starts the read itself only if that needs no waiting, and else a worker does.
  */
 
 #include <linux/bvec.h>
@@ -14,6 +15,7 @@
 #include <linux/file.h>
 #include <linux/highmem.h>
 #include <linux/memcontrol.h>
+#include <linux/module.h>
 #include <linux/sched/mm.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
@@ -23,68 +25,64 @@
 #include "backing/disk.h"
 #include "backing/evict.h"
 #include "backing/load.h"
-#include "store/folios.h"
+#include "store/trim.h"
 
 #define LOAD_MAX_PAGES	(SZ_2M / PAGE_SIZE)
 
 static struct workqueue_struct *load_queue;
 
 struct load {
-	struct kref ref;		/* the worker's and the waiter's */
+	struct kref ref;		/* the reader's and the waiter's */
 	struct work_struct work;
 	struct completion done;
+	struct kiocb kiocb;
 	struct file *file;
 	struct mem_cgroup *memcg;	/* the waiter's */
 	unsigned long epoch;
 	pgoff_t index;
 	size_t length;			/* what the file has to deliver */
 	int err;
-	unsigned int stored;		/* folios before this are the store's */
 	unsigned int nr;
 	struct folio **folios;
 	struct bio_vec bvec[];
 };
 
-static pgoff_t ranges_limit(const struct altmmap_ranges *set, pgoff_t index, pgoff_t end)
-{
-	struct altmmap_run *run = altmmap_ranges_find(set, index);
-
-	return run ? min(run->start, end) : end;
-}
-
-/* Where the file's valid pages from @index on end; not above @index if it is a hole. */
-pgoff_t altmmap_load_end(struct altmmap_object *obj, pgoff_t index)
-{
-	struct altmmap_cache *cache = obj->cache;
-	pgoff_t end = altmmap_pages(cache->size);
-
-	lockdep_assert_held(&obj->barrier);
-	return ranges_limit(&cache->gone, index, ranges_limit(&cache->going, index, end));
-}
-
 static void load_release(struct kref *ref)
 {
 	struct load *load = container_of(ref, struct load, ref);
-	unsigned int i;
 
-	for (i = load->stored; i < load->nr; i++)
-		folio_put(load->folios[i]);
+	while (load->nr)
+		folio_put(load->folios[--load->nr]);
+	if (load->file)
+		fput(load->file);
+	mem_cgroup_put(load->memcg);
 	kfree(load->folios);
 	kfree(load);
 }
 
-static int load_read(struct load *load, unsigned int nr, int flags)
+/* Read the first @nr pages, or with a @done callback at least start to. */
+static ssize_t load_read(struct load *load, unsigned int nr, int flags,
+			 void (*done)(struct kiocb *kiocb, long ret))
 {
-	size_t length = min(load->length, (size_t)nr * PAGE_SIZE);
+	const struct cred *old = override_creds(load->file->f_cred);
 	struct iov_iter iter;
-	struct kiocb kiocb;
 	ssize_t ret;
 
-	init_sync_kiocb(&kiocb, load->file);
-	kiocb.ki_flags |= flags;
-	kiocb.ki_pos = altmmap_bytes(load->index);
+	init_sync_kiocb(&load->kiocb, load->file);
+	load->kiocb.ki_flags |= flags;
+	load->kiocb.ki_pos = altmmap_bytes(load->index);
+	load->kiocb.ki_complete = done;
 	iov_iter_bvec(&iter, READ, load->bvec, nr, nr * PAGE_SIZE);
-	ret = vfs_iocb_iter_read(load->file, &kiocb, &iter);
+	ret = vfs_iocb_iter_read(load->file, &load->kiocb, &iter);
+	revert_creds(old);
+	return ret;
+}
+
+/* What a read of the first @nr pages, which returned @ret, amounts to. */
+static int load_result(struct load *load, unsigned int nr, ssize_t ret)
+{
+	size_t length = min(load->length, (size_t)nr * PAGE_SIZE);
+
 	if (ret < 0)
 		return altmmap_disk_error(ret);
 	/* The file has shrunk behind our back. Its missing bytes are not zeroes. */
@@ -98,29 +96,63 @@ static int load_read(struct load *load, unsigned int nr, int flags)
 	return 0;
 }
 
+static void load_finish(struct load *load)
+{
+	complete(&load->done);
+	kref_put(&load->ref, load_release);
+}
+
 static void load_work(struct work_struct *work)
 {
 	struct load *load = container_of(work, struct load, work);
-	const struct cred *old = override_creds(load->file->f_cred);
 	struct mem_cgroup *old_memcg = set_active_memcg(load->memcg);
 	int flags = load->file->f_mode & FMODE_CAN_ODIRECT ? IOCB_DIRECT : 0;
 
 	/* Direct I/O spares a copy, and the page cache a second set of these pages. */
-	load->err = load_read(load, load->nr, flags);
+	load->err = load_result(load, load->nr, load_read(load, load->nr, flags, NULL));
 	if (load->err == -EINVAL && flags) {
 		flags = 0;
-		load->err = load_read(load, load->nr, flags);
+		load->err = load_result(load, load->nr, load_read(load, load->nr, flags, NULL));
 	}
 	/* A bad block further on must not fail the page that is wanted. */
 	if (load->err && load->nr > 1)
-		load->err = load_read(load, 1, flags);
+		load->err = load_result(load, 1, load_read(load, 1, flags, NULL));
 
 	set_active_memcg(old_memcg);
-	mem_cgroup_put(load->memcg);
-	revert_creds(old);
-	fput(load->file);
-	complete(&load->done);
-	kref_put(&load->ref, load_release);
+	load_finish(load);
+}
+
+/* Often in an interrupt. Whatever has gone wrong, the worker knows what to do about it. */
+static void load_read_done(struct kiocb *kiocb, long ret)
+{
+	struct load *load = container_of(kiocb, struct load, kiocb);
+
+	/* Unloading waits for a grace period, and so for the rest of this function. */
+	rcu_read_lock();
+	if (load_result(load, load->nr, ret))
+		queue_work(load_queue, &load->work);
+	else
+		load_finish(load);
+	module_put(THIS_MODULE);
+	rcu_read_unlock();
+}
+
+/* For one page, waking a worker costs as much as the disk. */
+static void load_submit(struct load *load)
+{
+	const fmode_t needs = FMODE_CAN_ODIRECT | FMODE_NOWAIT;
+	ssize_t ret;
+
+	kref_get(&load->ref);
+	if (load->nr > 1 || (load->file->f_mode & needs) != needs || current->journal_info) {
+		queue_work(load_queue, &load->work);
+		return;
+	}
+
+	__module_get(THIS_MODULE);
+	ret = load_read(load, 1, IOCB_DIRECT | IOCB_NOWAIT, load_read_done);
+	if (ret != -EIOCBQUEUED)
+		load_read_done(&load->kiocb, ret);
 }
 
 /* Read ahead in proportion to the sequential run that leads up to @index. */
@@ -131,7 +163,7 @@ static unsigned int load_window(struct altmmap_object *obj, pgoff_t index)
 
 	if (obj->max_resident)
 		nr = min(nr, obj->max_resident / 4);
-	return altmmap_store_first(obj, index, min(index + nr, altmmap_load_end(obj, index))) - index;
+	return altmmap_store_first(obj, index, min(index + nr, altmmap_cache_end(obj, index))) - index;
 }
 
 /* Returns NULL if there is nothing to load any more. */
@@ -144,8 +176,8 @@ static struct load *load_start(struct altmmap_object *obj, pgoff_t index)
 	if (!nr)
 		return NULL;
 
-	altmmap_evict_enlist();
 	altmmap_evict_for(obj, nr);
+	altmmap_make_room(obj->quota, nr);
 
 	load = kzalloc(struct_size(load, bvec, nr), GFP_KERNEL_ACCOUNT);
 	if (!load)
@@ -165,39 +197,41 @@ static struct load *load_start(struct altmmap_object *obj, pgoff_t index)
 		return ERR_PTR(-ENOMEM);
 	}
 
-	load->file = get_file(obj->cache->file);
+	load->file = get_file(altmmap_cache(obj)->file);
 	load->memcg = get_mem_cgroup_from_mm(current->mm);
-	load->epoch = obj->cache->epoch;
+	load->epoch = altmmap_cache(obj)->epoch;
 	load->index = index;
-	load->length = obj->cache->size - altmmap_bytes(index);
+	load->length = altmmap_cache(obj)->size - altmmap_bytes(index);
 	init_completion(&load->done);
 	INIT_WORK(&load->work, load_work);
-	kref_get(&load->ref);
-	queue_work(load_queue, &load->work);
+	load_submit(load);
 	return load;
 }
 
 /* What is stale or in the way is dropped; the caller looks the page up again. */
 static int load_store(struct altmmap_object *obj, struct load *load)
 {
-	unsigned int nr;
-	int ret;
+	unsigned int nr, i;
+	int err = 0;
 
-	if (!altmmap_in_file(obj, load->index) || obj->cache->epoch != load->epoch)
+	if (!altmmap_in_file(obj, load->index) || altmmap_cache(obj)->epoch != load->epoch)
 		return 0;
 	if (load->err)
 		return load->err;
 
 	/* Some of the pages may have been punched or truncated meanwhile. */
-	nr = min_t(pgoff_t, load->nr, altmmap_load_end(obj, load->index) - load->index);
-	ret = altmmap_evict_store(obj, load->index, load->folios, nr);
-	if (ret > 0)
-		load->stored = ret;
-	return ret > 0 || ret == -EEXIST ? 0 : ret;
+	nr = min_t(pgoff_t, load->nr, altmmap_cache_end(obj, load->index) - load->index);
+	for (i = 0; i < nr && !err; i++) {
+		err = altmmap_store_add(obj, load->folios[i], load->index + i,
+					i ? ALTMMAP_GFP_TRY : ALTMMAP_GFP, XA_PRESENT);
+		if (!err)
+			folio_unlock(load->folios[i]);
+	}
+	return i > 1 || err == -EEXIST ? 0 : err;
 }
 
-/* Load the page at @index without holding the barrier while the disk works. */
-int altmmap_load(struct altmmap_object *obj, pgoff_t index)
+/* The barrier is not held while the disk works. */
+static int load_shared(struct altmmap_object *obj, pgoff_t index)
 {
 	struct load *load;
 	int err;
@@ -219,8 +253,7 @@ int altmmap_load(struct altmmap_object *obj, pgoff_t index)
 	return err;
 }
 
-/* The same for a caller that holds the barrier, and cannot let go of it. */
-int altmmap_load_exclusive(struct altmmap_object *obj, pgoff_t index)
+static int load_exclusive(struct altmmap_object *obj, pgoff_t index)
 {
 	struct load *load = fatal_signal_pending(current) ? ERR_PTR(-EINTR) : load_start(obj, index);
 	int err;
@@ -232,6 +265,11 @@ int altmmap_load_exclusive(struct altmmap_object *obj, pgoff_t index)
 	return err;
 }
 
+int altmmap_load(struct altmmap_object *obj, pgoff_t index, bool exclusive)
+{
+	return exclusive ? load_exclusive(obj, index) : load_shared(obj, index);
+}
+
 int __init altmmap_load_init(void)
 {
 	load_queue = alloc_workqueue("altmmap-load", WQ_UNBOUND, 0);
@@ -240,5 +278,6 @@ int __init altmmap_load_init(void)
 
 void altmmap_load_exit(void)
 {
+	synchronize_rcu();
 	destroy_workqueue(load_queue);
 }

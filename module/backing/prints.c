@@ -28,14 +28,14 @@ void altmmap_prints_note(struct altmmap_object *obj, struct folio *folio)
 	const gfp_t gfp = GFP_NOWAIT | __GFP_ACCOUNT | __GFP_NOWARN;
 	__le64 *prints;
 
-	if (!xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN) ||
+	if (!altmmap_store_marked(obj, folio->index, ALTMMAP_MARK_CLEAN) ||
 	    !altmmap_in_file(obj, folio->index) || altmmap_poisoned(folio, folio->index))
 		return;
 	prints = kmalloc_array(PAGE_SECTORS, sizeof(*prints), gfp);
 	if (!prints)
 		return;
 	prints_of(prints, folio_address(folio), PAGE_SIZE);
-	if (xa_insert(&obj->cache->prints, folio->index, prints, gfp))
+	if (xa_insert(&altmmap_cache(obj)->prints, folio->index, prints, gfp))
 		kfree(prints);
 }
 

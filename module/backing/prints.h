@@ -5,7 +5,7 @@
 #include <linux/blk_types.h>
 #include <linux/xxhash.h>
 
-#include "store/object.h"
+#include "backing/cache.h"
 
 /* The fingerprint of a sector, which is the most that a disk writes whole. */
 static inline __le64 altmmap_print(const void *sector)

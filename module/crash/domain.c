@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Which objects hang on which power supply. All of it is under the volume's lock. */
+/* Which objects are in which power domain. All of it is under the rig's lock. */
 
 #include <linux/capability.h>
 #include <linux/cred.h>
@@ -10,99 +10,99 @@
 
 #define WALK_MAX_STEPS (1 << 20)
 
-/* The supply of @dentry or the nearest one above it: a rename can nest them. */
-struct altmmap_supply *altmmap_supply_above(struct altmmap_volume *volume, struct dentry *dentry)
+/* The domain of @dentry or the nearest one above it: a rename can nest them. */
+struct altmmap_domain *altmmap_domain_above(struct altmmap_rig *rig, struct dentry *dentry)
 {
-	struct altmmap_supply *supply, *nearest = NULL;
+	struct altmmap_domain *domain, *nearest = NULL;
 
-	lockdep_assert_held(&volume->lock);
-	list_for_each_entry(supply, &volume->supplies, link)
-		if (is_subdir(dentry, supply->dir) &&
-		    (!nearest || is_subdir(supply->dir, nearest->dir)))
-			nearest = supply;
+	lockdep_assert_held(&rig->lock);
+	list_for_each_entry(domain, &rig->domains, link)
+		if (is_subdir(dentry, domain->dir) &&
+		    (!nearest || is_subdir(domain->dir, nearest->dir)))
+			nearest = domain;
 	return nearest;
 }
 
 /* A file can be given away while it is armed, so a cut asks again. */
-bool altmmap_supply_takes(struct altmmap_supply *supply, struct altmmap_object *obj)
+bool altmmap_domain_takes(struct altmmap_domain *domain, struct altmmap_object *obj)
 {
-	return !uid_valid(supply->owner) || uid_eq(supply->owner, obj->inode->i_uid);
+	return !uid_valid(domain->owner) || uid_eq(domain->owner, obj->inode->i_uid);
 }
 
-static int supply_join(struct altmmap_supply *supply, struct altmmap_object *obj)
+static int domain_join(struct altmmap_domain *domain, struct altmmap_object *obj)
 {
 	struct altmmap_armed *armed;
 	int err;
 
-	if (obj->armed)
+	if (altmmap_subject(obj)->armed)
 		return -EBUSY;
 	armed = kzalloc(sizeof(*armed), GFP_KERNEL_ACCOUNT);
 	if (!armed)
 		return -ENOMEM;
-	err = altmmap_synced_start(obj, &armed->synced);
+	err = altmmap_durable_start(obj, &armed->durable);
 	if (err) {
 		kfree(armed);
 		return err;
 	}
 
-	armed->supply = supply;
+	armed->domain = domain;
 	armed->obj = obj;
-	armed->id = supply->next_id++;
-	list_add_tail(&armed->link, &supply->members);
-	WRITE_ONCE(obj->armed, armed);
+	armed->id = domain->next_id++;
+	list_add_tail(&armed->link, &domain->members);
+	WRITE_ONCE(altmmap_subject(obj)->armed, armed);
 	return 0;
 }
 
-static void supply_leave(struct altmmap_armed *armed)
+static void domain_leave(struct altmmap_armed *armed)
 {
-	WRITE_ONCE(armed->obj->armed, NULL);
-	altmmap_synced_stop(armed->obj, &armed->synced);
+	WRITE_ONCE(altmmap_subject(armed->obj)->armed, NULL);
+	altmmap_durable_stop(armed->obj, &armed->durable);
 	list_del(&armed->link);
 	kfree(armed);
 }
 
-static struct altmmap_supply *supply_new(void)
+static struct altmmap_domain *domain_new(void)
 {
-	struct altmmap_supply *supply = kzalloc(sizeof(*supply), GFP_KERNEL_ACCOUNT);
+	struct altmmap_domain *domain = kzalloc(sizeof(*domain), GFP_KERNEL_ACCOUNT);
 
-	if (supply) {
-		INIT_LIST_HEAD(&supply->link);
-		INIT_LIST_HEAD(&supply->members);
+	if (domain) {
+		INIT_LIST_HEAD(&domain->link);
+		INIT_LIST_HEAD(&domain->members);
 	}
-	return supply;
+	return domain;
 }
 
 /* Also releases the syncs that wait for it. */
-void altmmap_supply_switch_on(struct altmmap_volume *volume, struct altmmap_supply *supply)
+void altmmap_domain_switch_on(struct altmmap_rig *rig, struct altmmap_domain *domain)
 {
-	supply->off = false;
-	supply->cut = (struct altmmap_cut) {};
-	WRITE_ONCE(volume->power_ons, volume->power_ons + 1);
-	wake_up_all(&volume->power_wait);
+	domain->off = false;
+	domain->cut = (struct altmmap_cut) {};
+	WRITE_ONCE(rig->power_ons, rig->power_ons + 1);
+	wake_up_all(&rig->power_wait);
 }
 
-void altmmap_supply_free(struct altmmap_volume *volume, struct altmmap_supply *supply)
+void altmmap_domain_free(struct altmmap_rig *rig, struct altmmap_domain *domain)
 {
 	struct altmmap_armed *armed, *next;
 
-	altmmap_supply_switch_on(volume, supply);
-	list_for_each_entry_safe(armed, next, &supply->members, link) {
-		supply_leave(armed);
+	altmmap_domain_switch_on(rig, domain);
+	list_for_each_entry_safe(armed, next, &domain->members, link) {
+		domain_leave(armed);
 		cond_resched();
 	}
-	list_del(&supply->link);
-	/* This can evict only directories, which do not take the volume's lock. */
-	dput(supply->dir);
-	kfree(supply);
+	list_del(&domain->link);
+	/* This can evict only directories, which do not take the rig's lock. */
+	dput(domain->dir);
+	kfree(domain);
 }
 
-int altmmap_supply_new_object(struct altmmap_object *obj)
+int altmmap_domain_new_object(struct altmmap_object *obj)
 {
-	struct altmmap_supply *supply = supply_new();
-	int err = supply ? supply_join(supply, obj) : -ENOMEM;
+	struct altmmap_domain *domain = domain_new();
+	int err = domain ? domain_join(domain, obj) : -ENOMEM;
 
 	if (err)
-		kfree(supply);
+		kfree(domain);
 	return err;
 }
 
@@ -131,15 +131,15 @@ static int object_is_beneath(struct altmmap_object *obj, struct dentry *dir)
 	return steps ? dentry == dir : -ELOOP;
 }
 
-int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir)
+int altmmap_domain_new_dir(struct altmmap_rig *rig, struct dentry *dir)
 {
-	struct altmmap_supply *supply;
-	struct altmmap_object *obj;
+	struct altmmap_domain *domain;
+	struct altmmap_subject *subject;
 	unsigned int nr = 0;
 	int err = 0;
 
-	list_for_each_entry(supply, &volume->supplies, link) {
-		if (is_subdir(supply->dir, dir))
+	list_for_each_entry(domain, &rig->domains, link) {
+		if (is_subdir(domain->dir, dir))
 			return -EBUSY;
 		nr++;
 	}
@@ -148,22 +148,22 @@ int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir)
 	if (d_unlinked(dir))
 		return -ENOENT;
 
-	supply = supply_new();
-	if (!supply)
+	domain = domain_new();
+	if (!domain)
 		return -ENOMEM;
-	supply->dir = dget(dir);
-	supply->owner = ns_capable_noaudit(&init_user_ns, CAP_FOWNER) ?
+	domain->dir = dget(dir);
+	domain->owner = ns_capable_noaudit(&init_user_ns, CAP_FOWNER) ?
 			INVALID_UID : current_fsuid();
-	list_add(&supply->link, &volume->supplies);
+	list_add(&domain->link, &rig->domains);
 
-	list_for_each_entry(obj, &volume->objects, link) {
-		err = altmmap_supply_takes(supply, obj) ? object_is_beneath(obj, dir) : 0;
+	list_for_each_entry(subject, &rig->subjects, link) {
+		err = altmmap_domain_takes(domain, subject->obj) ? object_is_beneath(subject->obj, dir) : 0;
 		if (err > 0)
-			err = supply_join(supply, obj);
+			err = domain_join(domain, subject->obj);
 		if (!err && fatal_signal_pending(current))
 			err = -EINTR;
 		if (err) {
-			altmmap_supply_free(volume, supply);
+			altmmap_domain_free(rig, domain);
 			break;
 		}
 		cond_resched();
@@ -172,58 +172,56 @@ int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir)
 }
 
 /*
- * Add a file that is being created at @dentry to its volume, and to any supply
+ * Add a file that is being created at @dentry to its rig, and to any domain
  * there. The caller keeps the lock until the file has its name.
  */
-int altmmap_volume_enter(struct altmmap_object *obj, struct dentry *dentry)
+int altmmap_rig_enter(struct altmmap_object *obj, struct dentry *dentry)
 {
-	struct altmmap_volume *volume = obj->volume;
-	struct altmmap_supply *supply;
+	struct altmmap_rig *rig = altmmap_subject(obj)->rig;
+	struct altmmap_domain *domain;
 
-	list_add_tail(&obj->link, &volume->objects);
-	supply = altmmap_supply_above(volume, dentry);
-	return supply && altmmap_supply_takes(supply, obj) ? supply_join(supply, obj) : 0;
+	list_add_tail(&altmmap_subject(obj)->link, &rig->subjects);
+	domain = altmmap_domain_above(rig, dentry);
+	return domain && altmmap_domain_takes(domain, obj) ? domain_join(domain, obj) : 0;
 }
 
-/* The first step of eviction: until this is done, the volume's walks can use the inode. */
-void altmmap_volume_leave(struct altmmap_object *obj)
+void altmmap_rig_leave(struct altmmap_subject *subject)
 {
-	struct altmmap_volume *volume = obj->volume;
+	struct altmmap_rig *rig = subject->rig;
 
-	mutex_lock(&volume->lock);
-	list_del_init(&obj->link);
-	if (obj->armed && obj->armed->supply->dir)
-		supply_leave(obj->armed);
-	else if (obj->armed)
-		altmmap_supply_free(volume, obj->armed->supply);
-	mutex_unlock(&volume->lock);
+	mutex_lock(&rig->lock);
+	list_del_init(&subject->link);
+	if (subject->armed && subject->armed->domain->dir)
+		domain_leave(subject->armed);
+	else if (subject->armed)
+		altmmap_domain_free(rig, subject->armed->domain);
+	mutex_unlock(&rig->lock);
 }
 
 /* Directory operations are durable at once, so none may happen with the power off. */
-int altmmap_volume_powered(struct dentry *dentry)
+int altmmap_rig_powered(struct altmmap_rig *rig, struct dentry *dentry)
 {
-	struct altmmap_volume *volume = altmmap_volume(dentry->d_sb);
-	struct altmmap_supply *supply;
+	struct altmmap_domain *domain;
 	int err;
 
-	if (list_empty(&volume->supplies))
+	if (list_empty(&rig->domains))
 		return 0;
-	if (mutex_lock_killable(&volume->lock))
+	if (mutex_lock_killable(&rig->lock))
 		return -EINTR;
-	supply = altmmap_supply_above(volume, dentry);
-	err = supply && supply->off ? -EIO : 0;
-	mutex_unlock(&volume->lock);
+	domain = altmmap_domain_above(rig, dentry);
+	err = domain && domain->off ? -EIO : 0;
+	mutex_unlock(&rig->lock);
 	return err;
 }
 
-/* Free the supplies of directories that have been removed, or @all of them. */
-void altmmap_volume_sweep(struct altmmap_volume *volume, bool all)
+/* Free the domains of directories that have been removed, or @all of them. */
+void altmmap_rig_sweep(struct altmmap_rig *rig, bool all)
 {
-	struct altmmap_supply *supply, *next;
+	struct altmmap_domain *domain, *next;
 
-	mutex_lock(&volume->lock);
-	list_for_each_entry_safe(supply, next, &volume->supplies, link)
-		if (all || !d_inode(supply->dir)->i_nlink)
-			altmmap_supply_free(volume, supply);
-	mutex_unlock(&volume->lock);
+	mutex_lock(&rig->lock);
+	list_for_each_entry_safe(domain, next, &rig->domains, link)
+		if (all || !d_inode(domain->dir)->i_nlink)
+			altmmap_domain_free(rig, domain);
+	mutex_unlock(&rig->lock);
 }

@@ -2,11 +2,12 @@
 #ifndef ALTMMAP_DOMAIN_H
 #define ALTMMAP_DOMAIN_H
 
-#include "store/object.h"
+#include "crash/rig.h"
+#include "store/image.h"
 
-/* One power supply: of an armed object, or of the files beneath an armed directory. */
-struct altmmap_supply {
-	struct list_head link;		/* in the volume, if of a directory */
+/* What loses power together: an armed object, or the files beneath an armed directory. */
+struct altmmap_domain {
+	struct list_head link;		/* in the rig, if of a directory */
 	struct dentry *dir;		/* with a reference; NULL if of an object */
 	kuid_t owner;			/* if valid, other users' files are left out */
 	struct list_head members;
@@ -16,27 +17,27 @@ struct altmmap_supply {
 	bool off;
 };
 
-/* An object's membership of a supply. */
+/* An object's membership of a domain. */
 struct altmmap_armed {
 	struct list_head link;
-	struct altmmap_supply *supply;
+	struct altmmap_domain *domain;
 	struct altmmap_object *obj;
-	struct altmmap_image synced;
+	struct altmmap_image durable;
 	u64 id;
 };
 
-/* The volume's lock is held for these. */
-struct altmmap_supply *altmmap_supply_above(struct altmmap_volume *volume, struct dentry *dentry);
-bool altmmap_supply_takes(struct altmmap_supply *supply, struct altmmap_object *obj);
-int altmmap_supply_new_object(struct altmmap_object *obj);
-int altmmap_supply_new_dir(struct altmmap_volume *volume, struct dentry *dir);
-void altmmap_supply_free(struct altmmap_volume *volume, struct altmmap_supply *supply);
-void altmmap_supply_switch_on(struct altmmap_volume *volume, struct altmmap_supply *supply);
-int altmmap_volume_enter(struct altmmap_object *obj, struct dentry *dentry);
+/* The rig's lock is held for these. */
+struct altmmap_domain *altmmap_domain_above(struct altmmap_rig *rig, struct dentry *dentry);
+bool altmmap_domain_takes(struct altmmap_domain *domain, struct altmmap_object *obj);
+int altmmap_domain_new_object(struct altmmap_object *obj);
+int altmmap_domain_new_dir(struct altmmap_rig *rig, struct dentry *dir);
+void altmmap_domain_free(struct altmmap_rig *rig, struct altmmap_domain *domain);
+void altmmap_domain_switch_on(struct altmmap_rig *rig, struct altmmap_domain *domain);
+int altmmap_rig_enter(struct altmmap_object *obj, struct dentry *dentry);
 
 /* These take it. */
-void altmmap_volume_leave(struct altmmap_object *obj);
-int altmmap_volume_powered(struct dentry *dentry);
-void altmmap_volume_sweep(struct altmmap_volume *volume, bool all);
+void altmmap_rig_leave(struct altmmap_subject *subject);
+int altmmap_rig_powered(struct altmmap_rig *rig, struct dentry *dentry);
+void altmmap_rig_sweep(struct altmmap_rig *rig, bool all);
 
 #endif

@@ -11,46 +11,46 @@
 #include "store/image.h"
 #include "store/restore.h"
 
-int altmmap_synced_start(struct altmmap_object *obj, struct altmmap_image *synced)
+int altmmap_durable_start(struct altmmap_object *obj, struct altmmap_image *durable)
 {
 	int err = altmmap_barrier_lock(obj);
 
 	if (err)
 		return err;
 	/* A sync can extend the image, over pages that were not synced with it. */
-	synced->end = ALTMMAP_END;
-	err = altmmap_barrier_sync(obj, 0, ALTMMAP_END) ?: altmmap_barrier_freeze(obj, synced);
+	durable->end = ALTMMAP_END;
+	err = altmmap_barrier_sync(obj, 0, ALTMMAP_END) ?: altmmap_barrier_freeze(obj, durable);
 	altmmap_barrier_unlock(obj);
 	return err;
 }
 
-void altmmap_synced_stop(struct altmmap_object *obj, struct altmmap_image *synced)
+void altmmap_durable_stop(struct altmmap_object *obj, struct altmmap_image *durable)
 {
 	down_write(&obj->barrier);
-	altmmap_image_detach(obj, synced);
+	altmmap_image_detach(obj, durable);
 	altmmap_barrier_unlock(obj);
-	altmmap_image_free(obj, synced);
+	altmmap_image_free(obj, durable);
 }
 
 /* Let write-protected pages reach the disk, with as much of the size as holds them. */
-static void synced_write(struct altmmap_object *obj, struct altmmap_image *synced, pgoff_t start,
+static void durable_write(struct altmmap_object *obj, struct altmmap_image *durable, pgoff_t start,
 			 pgoff_t end)
 {
 	end = min(end, altmmap_end(obj));
 	if (start >= end)
 		return;
-	altmmap_image_forget(obj, synced, start, end);
-	synced->size = max(synced->size, min(obj->size, altmmap_bytes(end)));
+	altmmap_image_forget(obj, durable, start, end);
+	durable->size = max(durable->size, min(obj->size, altmmap_bytes(end)));
 }
 
-static void synced_write_size(struct altmmap_object *obj, struct altmmap_image *synced)
+static void durable_write_size(struct altmmap_object *obj, struct altmmap_image *durable)
 {
-	altmmap_image_forget(obj, synced, altmmap_end(obj), ALTMMAP_END);
-	synced->size = obj->size;
+	altmmap_image_forget(obj, durable, altmmap_end(obj), ALTMMAP_END);
+	durable->size = obj->size;
 }
 
 /* Sync a range. All pages there could be, from 0 to ALTMMAP_END, stand for fsync. */
-int altmmap_synced_sync(struct altmmap_object *obj, struct altmmap_image *synced, pgoff_t start,
+int altmmap_durable_sync(struct altmmap_object *obj, struct altmmap_image *durable, pgoff_t start,
 			pgoff_t end)
 {
 	int err = altmmap_barrier_lock(obj);
@@ -60,9 +60,9 @@ int altmmap_synced_sync(struct altmmap_object *obj, struct altmmap_image *synced
 
 	err = altmmap_barrier_sync(obj, start, end);
 	if (!err) {
-		synced_write(obj, synced, start, end);
+		durable_write(obj, durable, start, end);
 		if (!start && end == ALTMMAP_END)
-			synced_write_size(obj, synced);
+			durable_write_size(obj, durable);
 		err = altmmap_barrier_save_pinned(obj, start, end);
 	}
 	altmmap_barrier_unlock(obj);
@@ -75,7 +75,7 @@ static bool lucky(const struct altmmap_luck *luck, pgoff_t index)
 }
 
 /* Do what background write-back might have done. Under the barrier. */
-static int synced_keep(struct altmmap_object *obj, struct altmmap_image *synced,
+static int durable_keep(struct altmmap_object *obj, struct altmmap_image *durable,
 		       const struct altmmap_luck *luck)
 {
 	unsigned long index;
@@ -88,37 +88,37 @@ static int synced_keep(struct altmmap_object *obj, struct altmmap_image *synced,
 	if (err)
 		return err;
 
-	xa_for_each(&synced->saved, index, copy) {
+	xa_for_each(&durable->saved, index, copy) {
 		if (lucky(luck, index))
-			synced_write(obj, synced, index, index + 1);
+			durable_write(obj, durable, index, index + 1);
 		cond_resched();
 	}
 	if (lucky(luck, ALTMMAP_END))
-		synced_write_size(obj, synced);
+		durable_write_size(obj, durable);
 	return altmmap_barrier_save_pinned(obj, 0, ALTMMAP_END);
 }
 
 /* The power fails, but the object is left as it is for now. */
-int altmmap_synced_keep(struct altmmap_object *obj, struct altmmap_image *synced,
+int altmmap_durable_keep(struct altmmap_object *obj, struct altmmap_image *durable,
 			const struct altmmap_luck *luck)
 {
 	int err = altmmap_barrier_lock(obj);
 
 	if (!err) {
-		err = synced_keep(obj, synced, luck);
+		err = durable_keep(obj, durable, luck);
 		altmmap_barrier_unlock(obj);
 	}
 	return err;
 }
 
 /* The power fails and comes back, with no write in between. */
-int altmmap_synced_restore(struct altmmap_object *obj, struct altmmap_image *synced,
+int altmmap_durable_restore(struct altmmap_object *obj, struct altmmap_image *durable,
 			   const struct altmmap_luck *luck)
 {
 	int err = altmmap_barrier_lock(obj);
 
 	if (!err) {
-		err = synced_keep(obj, synced, luck) ?: altmmap_restore(obj, synced);
+		err = durable_keep(obj, durable, luck) ?: altmmap_restore(obj, durable);
 		altmmap_barrier_unlock(obj);
 	}
 	return err;

@@ -2,7 +2,7 @@
 #ifndef ALTMMAP_DURABLE_H
 #define ALTMMAP_DURABLE_H
 
-#include "store/object.h"
+#include "store/image.h"
 
 /* Which of its unsynced pages an object keeps in a power cut. */
 struct altmmap_luck {
@@ -11,13 +11,13 @@ struct altmmap_luck {
 	u32 percent;
 };
 
-int altmmap_synced_start(struct altmmap_object *obj, struct altmmap_image *synced);
-void altmmap_synced_stop(struct altmmap_object *obj, struct altmmap_image *synced);
-int altmmap_synced_sync(struct altmmap_object *obj, struct altmmap_image *synced, pgoff_t start,
+int altmmap_durable_start(struct altmmap_object *obj, struct altmmap_image *durable);
+void altmmap_durable_stop(struct altmmap_object *obj, struct altmmap_image *durable);
+int altmmap_durable_sync(struct altmmap_object *obj, struct altmmap_image *durable, pgoff_t start,
 			pgoff_t end);
-int altmmap_synced_keep(struct altmmap_object *obj, struct altmmap_image *synced,
+int altmmap_durable_keep(struct altmmap_object *obj, struct altmmap_image *durable,
 			const struct altmmap_luck *luck);
-int altmmap_synced_restore(struct altmmap_object *obj, struct altmmap_image *synced,
+int altmmap_durable_restore(struct altmmap_object *obj, struct altmmap_image *durable,
 			   const struct altmmap_luck *luck);
 
 #endif

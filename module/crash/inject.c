@@ -89,8 +89,8 @@ bool __altmmap_inject_covers(struct altmmap_object *obj, unsigned int kinds, pgo
 {
 	u64 from = altmmap_bytes(start), to = altmmap_bytes(end);
 
-	return rules_cover(&obj->rules, kinds, from, to) ||
-	       rules_cover(&obj->volume->rules, kinds, from, to);
+	return rules_cover(&altmmap_subject(obj)->rules, kinds, from, to) ||
+	       rules_cover(&altmmap_subject(obj)->rig->rules, kinds, from, to);
 }
 
 static bool rule_hit(struct rule *rule)
@@ -120,16 +120,16 @@ static void rules_judge(struct altmmap_rules *rules, unsigned int kinds, u64 fro
 	spin_unlock(&rules->lock);
 }
 
-/* Count a hit on @obj's rules, unless it is NULL, and on @volume's. */
-struct altmmap_verdict altmmap_inject_judge(struct altmmap_volume *volume,
+/* Count a hit on @obj's rules, unless it is NULL, and on @rig's. */
+struct altmmap_verdict altmmap_inject_judge(struct altmmap_rig *rig,
 					    struct altmmap_object *obj, unsigned int kinds,
 					    u64 from, u64 to)
 {
 	struct altmmap_verdict verdict = {};
 
 	if (obj)
-		rules_judge(&obj->rules, kinds, from, to, &verdict);
-	rules_judge(&volume->rules, kinds, from, to, &verdict);
+		rules_judge(&altmmap_subject(obj)->rules, kinds, from, to, &verdict);
+	rules_judge(&rig->rules, kinds, from, to, &verdict);
 	return verdict;
 }
 
@@ -192,6 +192,7 @@ static int rules_insert(struct altmmap_rules *rules, const struct altmmap_rule *
 static void rule_enforce(struct altmmap_object *obj, const struct altmmap_rule *spec)
 {
 	pgoff_t start = spec->offset >> PAGE_SHIFT, end = altmmap_pages(rule_end(spec));
+	struct altmmap_subject *subject = altmmap_subject(obj);
 	pgoff_t index = start;
 	struct folio *folio;
 
@@ -200,19 +201,20 @@ static void rule_enforce(struct altmmap_object *obj, const struct altmmap_rule *
 
 	down_write(&obj->barrier);
 	/* Pairs with fault_access(): whoever sees the new count sees the rule. */
-	smp_store_release(&obj->rules_added, obj->rules_added + 1);
+	smp_store_release(&subject->rules_added, subject->rules_added + 1);
 	while ((folio = altmmap_store_next(obj, &index, end, XA_PRESENT)))
 		altmmap_folio_release(folio);
 	altmmap_store_unmap(obj, start, end);
 	altmmap_barrier_unlock(obj);
 }
 
-/* Add a rule to @obj or, if that is NULL, to all of @volume. */
-int altmmap_rules_add(struct altmmap_volume *volume, struct altmmap_object *obj,
+/* Add a rule to @obj or, if that is NULL, to all of @rig. */
+int altmmap_rules_add(struct altmmap_rig *rig, struct altmmap_object *obj,
 		      const struct altmmap_rule *spec)
 {
-	int err = rule_check(spec, obj ? obj->flags : volume->flags) ?:
-		  rules_insert(obj ? &obj->rules : &volume->rules, spec);
+	struct altmmap_subject *subject;
+	int err = rule_check(spec, obj ? obj->flags : rig->flags) ?:
+		  rules_insert(obj ? &altmmap_subject(obj)->rules : &rig->rules, spec);
 
 	if (err)
 		return err;
@@ -222,12 +224,12 @@ int altmmap_rules_add(struct altmmap_volume *volume, struct altmmap_object *obj,
 		return 0;
 	}
 
-	mutex_lock(&volume->lock);
-	list_for_each_entry(obj, &volume->objects, link) {
-		rule_enforce(obj, spec);
+	mutex_lock(&rig->lock);
+	list_for_each_entry(subject, &rig->subjects, link) {
+		rule_enforce(subject->obj, spec);
 		cond_resched();
 	}
-	mutex_unlock(&volume->lock);
+	mutex_unlock(&rig->lock);
 	return 0;
 }
 

@@ -2,7 +2,7 @@
 #ifndef ALTMMAP_INJECT_H
 #define ALTMMAP_INJECT_H
 
-#include "store/object.h"
+#include "crash/rig.h"
 
 #define ALTMMAP_READS	BIT(ALTMMAP_ON_READ)
 #define ALTMMAP_WRITES	BIT(ALTMMAP_ON_WRITE)
@@ -22,14 +22,14 @@ struct altmmap_verdict {
 	unsigned int delay_ms;
 };
 
-int altmmap_rules_add(struct altmmap_volume *volume, struct altmmap_object *obj,
+int altmmap_rules_add(struct altmmap_rig *rig, struct altmmap_object *obj,
 		      const struct altmmap_rule *spec);
 int altmmap_rules_info(struct altmmap_rules *rules, struct altmmap_rule_info *info);
 void altmmap_rules_clear(struct altmmap_rules *rules);
 
 bool __altmmap_inject_covers(struct altmmap_object *obj, unsigned int kinds, pgoff_t start,
 			     pgoff_t end);
-struct altmmap_verdict altmmap_inject_judge(struct altmmap_volume *volume,
+struct altmmap_verdict altmmap_inject_judge(struct altmmap_rig *rig,
 					    struct altmmap_object *obj, unsigned int kinds,
 					    u64 from, u64 to);
 int altmmap_inject_serve(struct altmmap_verdict verdict);
@@ -39,7 +39,9 @@ bool altmmap_pass_take(const struct altmmap_access *access, int *err);
 
 static inline bool altmmap_has_rules(struct altmmap_object *obj)
 {
-	return unlikely(READ_ONCE(obj->rules.nr) | READ_ONCE(obj->volume->rules.nr));
+	struct altmmap_subject *subject = altmmap_subject(obj);
+
+	return unlikely(READ_ONCE(subject->rules.nr) | READ_ONCE(subject->rig->rules.nr));
 }
 
 /* Does a rule for one of @kinds overlap these pages? This is not a hit. */
@@ -54,7 +56,8 @@ static inline int altmmap_inject(struct altmmap_object *obj, unsigned int kinds,
 {
 	if (!altmmap_has_rules(obj))
 		return 0;
-	return altmmap_inject_serve(altmmap_inject_judge(obj->volume, obj, kinds, from, to));
+	return altmmap_inject_serve(altmmap_inject_judge(altmmap_subject(obj)->rig, obj, kinds,
+							 from, to));
 }
 
 #endif

@@ -6,39 +6,46 @@
 #include "crash/powercut.h"
 #include "store/barrier.h"
 
-static struct altmmap_supply *target_supply(const struct altmmap_target *target)
+static struct altmmap_domain *object_domain(struct altmmap_object *obj)
 {
-	if (!target->obj)
-		return altmmap_supply_above(target->volume, target->dir);
-	return target->obj->armed ? target->obj->armed->supply : NULL;
+	struct altmmap_armed *armed = altmmap_subject(obj)->armed;
+
+	return armed ? armed->domain : NULL;
 }
 
-/* A supply is worked where it was armed and, if on a directory, by whoever armed it. */
-static int target_controls(const struct altmmap_target *target, struct altmmap_supply *supply)
+static struct altmmap_domain *target_domain(const struct altmmap_target *target)
 {
-	if (supply->dir != target->dir)
+	if (!target->obj)
+		return altmmap_domain_above(target->rig, target->dir);
+	return object_domain(target->obj);
+}
+
+/* A domain is worked where it was armed and, if on a directory, by whoever armed it. */
+static int target_controls(const struct altmmap_target *target, struct altmmap_domain *domain)
+{
+	if (domain->dir != target->dir)
 		return -EBUSY;
-	if (supply->dir && !uid_eq(supply->owner, current_fsuid()) && !capable(CAP_FOWNER))
+	if (domain->dir && !uid_eq(domain->owner, current_fsuid()) && !capable(CAP_FOWNER))
 		return -EPERM;
 	return 0;
 }
 
 static int target_lock(const struct altmmap_target *target)
 {
-	u32 flags = target->obj ? target->obj->flags : target->volume->flags;
+	u32 flags = target->obj ? target->obj->flags : target->rig->flags;
 
 	if (flags & (ALTMMAP_UNTRACKED | ALTMMAP_BACKED))
 		return -EOPNOTSUPP;
-	return mutex_lock_killable(&target->volume->lock);
+	return mutex_lock_killable(&target->rig->lock);
 }
 
-static int supply_sync_all(struct altmmap_supply *supply)
+static int domain_sync_all(struct altmmap_domain *domain)
 {
 	struct altmmap_armed *armed;
 	int err = 0;
 
-	list_for_each_entry(armed, &supply->members, link) {
-		err = err ?: altmmap_synced_sync(armed->obj, &armed->synced, 0, ALTMMAP_END);
+	list_for_each_entry(armed, &domain->members, link) {
+		err = err ?: altmmap_durable_sync(armed->obj, &armed->durable, 0, ALTMMAP_END);
 		cond_resched();
 	}
 	return err;
@@ -50,71 +57,71 @@ static struct altmmap_luck member_luck(struct altmmap_armed *armed, const struct
 		.seed = cut->seed,
 		.id = armed->id,
 		/* With the power off, the choice has been made. */
-		.percent = armed->supply->off ? 0 : cut->keep_percent,
+		.percent = armed->domain->off ? 0 : cut->keep_percent,
 	};
 }
 
 /* A sync is about to take effect. Returns -EIO if it finds the power off, or cuts it. */
-static int supply_tick(struct altmmap_supply *supply)
+static int domain_tick(struct altmmap_domain *domain)
 {
 	struct altmmap_armed *armed;
 
-	if (supply->cut.at_sync && !--supply->cut.at_sync) {
-		list_for_each_entry(armed, &supply->members, link) {
-			struct altmmap_luck luck = member_luck(armed, &supply->cut);
+	if (domain->cut.at_sync && !--domain->cut.at_sync) {
+		list_for_each_entry(armed, &domain->members, link) {
+			struct altmmap_luck luck = member_luck(armed, &domain->cut);
 
 			/* Failing keeps fewer pages, which a crash might as well. */
-			altmmap_synced_keep(armed->obj, &armed->synced, &luck);
+			altmmap_durable_keep(armed->obj, &armed->durable, &luck);
 			cond_resched();
 		}
-		supply->off = true;
+		domain->off = true;
 	}
-	return supply->off ? -EIO : 0;
+	return domain->off ? -EIO : 0;
 }
 
-static int supply_rearm(const struct altmmap_target *target, struct altmmap_supply *supply)
+static int domain_rearm(const struct altmmap_target *target, struct altmmap_domain *domain)
 {
-	int err = target_controls(target, supply) ?: supply->off ? -EBUSY : supply_sync_all(supply);
+	int err = target_controls(target, domain) ?: domain->off ? -EBUSY : domain_sync_all(domain);
 
 	if (!err) {
-		supply->syncs = 0;
-		supply->cut = (struct altmmap_cut) {};
+		domain->syncs = 0;
+		domain->cut = (struct altmmap_cut) {};
 	}
 	return err;
 }
 
 int altmmap_power_arm(const struct altmmap_target *target)
 {
-	struct altmmap_supply *supply;
+	struct altmmap_domain *domain;
 	int err = target_lock(target);
 
 	if (err)
 		return err;
 
-	supply = target_supply(target);
-	if (supply)
-		err = supply_rearm(target, supply);
+	domain = target_domain(target);
+	if (domain)
+		err = domain_rearm(target, domain);
 	else if (target->obj)
-		err = altmmap_supply_new_object(target->obj);
+		err = altmmap_domain_new_object(target->obj);
 	else
-		err = altmmap_supply_new_dir(target->volume, target->dir);
-	mutex_unlock(&target->volume->lock);
+		err = altmmap_domain_new_dir(target->rig, target->dir);
+	mutex_unlock(&target->rig->lock);
 	return err;
 }
 
 int altmmap_power_disarm(const struct altmmap_target *target)
 {
-	struct altmmap_supply *supply;
-	int err = mutex_lock_killable(&target->volume->lock);
+	struct altmmap_domain *domain;
+	int err = mutex_lock_killable(&target->rig->lock);
 
 	if (err)
 		return err;
 
-	supply = target_supply(target);
-	err = supply ? target_controls(target, supply) : 0;
-	if (supply && !err)
-		altmmap_supply_free(target->volume, supply);
-	mutex_unlock(&target->volume->lock);
+	domain = target_domain(target);
+	err = domain ? target_controls(target, domain) : 0;
+	if (domain && !err)
+		altmmap_domain_free(target->rig, domain);
+	mutex_unlock(&target->rig->lock);
 	return err;
 }
 
@@ -122,42 +129,42 @@ static int member_cut(struct altmmap_armed *armed, const struct altmmap_cut *cut
 {
 	struct altmmap_luck luck = member_luck(armed, cut);
 
-	return altmmap_synced_restore(armed->obj, &armed->synced, &luck);
+	return altmmap_durable_restore(armed->obj, &armed->durable, &luck);
 }
 
-static int supply_cut(const struct altmmap_target *target, struct altmmap_supply *supply,
+static int domain_cut(const struct altmmap_target *target, struct altmmap_domain *domain,
 		      const struct altmmap_cut *cut)
 {
 	struct altmmap_armed *armed;
 	int err;
 
-	if (target->obj && supply->dir && !cut->at_sync)
-		return member_cut(target->obj->armed, cut);
-	err = target_controls(target, supply);
+	if (target->obj && domain->dir && !cut->at_sync)
+		return member_cut(altmmap_subject(target->obj)->armed, cut);
+	err = target_controls(target, domain);
 	if (err)
 		return err;
 
 	if (cut->at_sync) {
-		if (supply->off)
+		if (domain->off)
 			return -EBUSY;
-		supply->cut = *cut;
+		domain->cut = *cut;
 		return 0;
 	}
 
 	/* Go on after a failure: cutting one file may free the room that another needs. */
-	list_for_each_entry(armed, &supply->members, link) {
-		if (altmmap_supply_takes(supply, armed->obj))
+	list_for_each_entry(armed, &domain->members, link) {
+		if (altmmap_domain_takes(domain, armed->obj))
 			err = member_cut(armed, cut) ?: err;
 		cond_resched();
 	}
 	if (!err)
-		altmmap_supply_switch_on(target->volume, supply);
+		altmmap_domain_switch_on(target->rig, domain);
 	return err;
 }
 
 int altmmap_power_cut(const struct altmmap_target *target, const struct altmmap_cut *cut)
 {
-	struct altmmap_supply *supply;
+	struct altmmap_domain *domain;
 	int err;
 
 	if (cut->keep_percent > 100 || cut->flags & ~(cut->at_sync ? ALTMMAP_CUT_HOLD : 0))
@@ -166,51 +173,51 @@ int altmmap_power_cut(const struct altmmap_target *target, const struct altmmap_
 	if (err)
 		return err;
 
-	supply = target_supply(target);
-	err = supply ? supply_cut(target, supply, cut) : -ENODATA;
-	mutex_unlock(&target->volume->lock);
+	domain = target_domain(target);
+	err = domain ? domain_cut(target, domain, cut) : -ENODATA;
+	mutex_unlock(&target->rig->lock);
 	return err;
 }
 
 int altmmap_power_state(const struct altmmap_target *target, struct altmmap_power *state)
 {
-	struct altmmap_supply *supply;
-	int err = mutex_lock_killable(&target->volume->lock);
+	struct altmmap_domain *domain;
+	int err = mutex_lock_killable(&target->rig->lock);
 
 	if (err)
 		return err;
 
-	supply = target_supply(target);
-	if (supply) {
-		state->syncs = supply->syncs;
-		state->cut_in = supply->cut.at_sync;
-		state->state = supply->off ? ALTMMAP_POWER_OFF : ALTMMAP_POWER_ARMED;
+	domain = target_domain(target);
+	if (domain) {
+		state->syncs = domain->syncs;
+		state->cut_in = domain->cut.at_sync;
+		state->state = domain->off ? ALTMMAP_POWER_OFF : ALTMMAP_POWER_ARMED;
 	}
-	mutex_unlock(&target->volume->lock);
+	mutex_unlock(&target->rig->lock);
 	return 0;
 }
 
 static bool object_held(struct altmmap_object *obj)
 {
-	struct altmmap_supply *supply = obj->armed ? obj->armed->supply : NULL;
+	struct altmmap_domain *domain = object_domain(obj);
 
-	return supply && supply->off && supply->cut.flags & ALTMMAP_CUT_HOLD;
+	return domain && domain->off && domain->cut.flags & ALTMMAP_CUT_HOLD;
 }
 
-/* Wait while the power is off, if the cut asked for that. Drops the volume's lock. */
+/* Wait while the power is off, if the cut asked for that. Drops the rig's lock. */
 static void power_hold(struct altmmap_object *obj)
 {
-	struct altmmap_volume *volume = obj->volume;
+	struct altmmap_rig *rig = altmmap_subject(obj)->rig;
 
 	while (object_held(obj)) {
-		unsigned long seen = volume->power_ons;
+		unsigned long seen = rig->power_ons;
 
-		mutex_unlock(&volume->lock);
-		if (wait_event_killable(volume->power_wait, READ_ONCE(volume->power_ons) != seen) ||
-		    mutex_lock_killable(&volume->lock))
+		mutex_unlock(&rig->lock);
+		if (wait_event_killable(rig->power_wait, READ_ONCE(rig->power_ons) != seen) ||
+		    mutex_lock_killable(&rig->lock))
 			return;
 	}
-	mutex_unlock(&volume->lock);
+	mutex_unlock(&rig->lock);
 }
 
 static int sync_unarmed(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
@@ -230,16 +237,16 @@ int altmmap_power_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	struct altmmap_armed *armed;
 	int err;
 
-	if (!READ_ONCE(obj->armed))
+	if (!READ_ONCE(altmmap_subject(obj)->armed))
 		return sync_unarmed(obj, start, end);
-	if (mutex_lock_killable(&obj->volume->lock))
+	if (mutex_lock_killable(&altmmap_subject(obj)->rig->lock))
 		return -EINTR;
 
-	armed = obj->armed;
+	armed = altmmap_subject(obj)->armed;
 	if (armed) {
-		err = supply_tick(armed->supply) ?:
-		      altmmap_synced_sync(obj, &armed->synced, start, end);
-		armed->supply->syncs += !err;
+		err = domain_tick(armed->domain) ?:
+		      altmmap_durable_sync(obj, &armed->durable, start, end);
+		armed->domain->syncs += !err;
 	} else {
 		err = sync_unarmed(obj, start, end);
 	}
@@ -247,31 +254,31 @@ int altmmap_power_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	return err;
 }
 
-static int supply_sync_volume(struct altmmap_supply *supply)
+static int domain_sync_rig(struct altmmap_domain *domain)
 {
-	int err = supply_tick(supply) ?: supply_sync_all(supply);
+	int err = domain_tick(domain) ?: domain_sync_all(domain);
 
-	supply->syncs += !err;
+	domain->syncs += !err;
 	return err;
 }
 
-/* One sync for each supply. It never holds: the caller may be anyone's sync(2). */
-int altmmap_power_sync_volume(struct altmmap_volume *volume)
+/* One sync for each domain. It never holds: the caller may be anyone's sync(2). */
+int altmmap_power_sync_rig(struct altmmap_rig *rig)
 {
-	struct altmmap_supply *supply;
-	struct altmmap_object *obj;
-	int err = mutex_lock_killable(&volume->lock);
+	struct altmmap_domain *domain;
+	struct altmmap_subject *subject;
+	int err = mutex_lock_killable(&rig->lock);
 
 	if (err)
 		return err;
 
-	list_for_each_entry(supply, &volume->supplies, link)
-		err = supply_sync_volume(supply) ?: err;
-	list_for_each_entry(obj, &volume->objects, link) {
-		if (obj->armed && !obj->armed->supply->dir)
-			err = supply_sync_volume(obj->armed->supply) ?: err;
+	list_for_each_entry(domain, &rig->domains, link)
+		err = domain_sync_rig(domain) ?: err;
+	list_for_each_entry(subject, &rig->subjects, link) {
+		if (subject->armed && !subject->armed->domain->dir)
+			err = domain_sync_rig(subject->armed->domain) ?: err;
 		cond_resched();
 	}
-	mutex_unlock(&volume->lock);
+	mutex_unlock(&rig->lock);
 	return err;
 }

@@ -2,11 +2,11 @@
 #ifndef ALTMMAP_POWERCUT_H
 #define ALTMMAP_POWERCUT_H
 
-#include "store/object.h"
+#include "crash/rig.h"
 
 /* What a power ioctl was called on: an object, or else a directory. */
 struct altmmap_target {
-	struct altmmap_volume *volume;
+	struct altmmap_rig *rig;
 	struct altmmap_object *obj;
 	struct dentry *dir;
 };
@@ -17,6 +17,6 @@ int altmmap_power_cut(const struct altmmap_target *target, const struct altmmap_
 int altmmap_power_state(const struct altmmap_target *target, struct altmmap_power *state);
 
 int altmmap_power_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
-int altmmap_power_sync_volume(struct altmmap_volume *volume);
+int altmmap_power_sync_rig(struct altmmap_rig *rig);
 
 #endif

@@ -5,6 +5,8 @@
 #include <linux/fs.h>
 #include <altmmap.h>
 
+#include "abi.h"
+
 /* Room for the argument of any ioctl. */
 union altmmap_arg {
 	struct altmmap_attach attach;
@@ -28,19 +30,11 @@ struct altmmap_call {
 	long (*run)(struct file *file, union altmmap_arg *arg);
 };
 
-/* Does the caller's @cmd name @ours? Its size may be that of another release. */
-static inline bool altmmap_cmd_is(unsigned int cmd, unsigned int ours)
-{
-	return !((cmd ^ ours) & ~IOCSIZE_MASK);
-}
-
 static inline int altmmap_check_flags(const struct altmmap_flags *arg, u32 known)
 {
 	return arg->flags & ~known || arg->pad ? -EINVAL : 0;
 }
 
-int altmmap_arg_in(void *arg, unsigned int ours, const void __user *user, unsigned int cmd);
-int altmmap_arg_out(const void *arg, unsigned int ours, void __user *user, unsigned int cmd);
 const struct altmmap_call *altmmap_call_find(const struct altmmap_call *calls, unsigned int cmd);
 long altmmap_call(const struct altmmap_call *call, struct file *file, unsigned int cmd,
 		  unsigned long user);

@@ -15,7 +15,7 @@
 
 static int create_node(u64 size, u32 flags, const struct altmmap_attach *attach)
 {
-	struct inode *inode = altmmap_anon_inode(size, flags);
+	struct inode *inode = altmmap_unnamed_inode(size, flags);
 	int ret;
 
 	if (IS_ERR(inode))
@@ -55,14 +55,14 @@ static long call_create_fd(struct file *file, union altmmap_arg *arg)
 
 	if (ret)
 		return ret;
-	inode = altmmap_anon_inode(0, arg->create.flags);
+	inode = altmmap_unnamed_inode(0, arg->create.flags);
 	if (IS_ERR(inode))
 		return PTR_ERR(inode);
 
 	ret = inode_newsize_ok(inode, arg->create.size);
 	if (!ret) {
 		altmmap_object_set_size(inode->i_private, arg->create.size);
-		ret = altmmap_anon_fd(inode, FMODE_READ | FMODE_WRITE);
+		ret = altmmap_unnamed_fd(inode, FMODE_READ | FMODE_WRITE);
 	}
 	iput(inode);
 	return ret;

@@ -16,11 +16,11 @@
 #include "fs/inode.h"
 #include "mmap/file.h"
 
-static struct altmmap_volume anon_volume;
+static struct altmmap_super anon_super;
 static struct vfsmount *anon_mount;
 
 /* Anyone may open it: the way to it is through a descriptor, and that limits the access. */
-struct inode *altmmap_anon_inode(loff_t size, u32 flags)
+struct inode *altmmap_unnamed_inode(loff_t size, u32 flags)
 {
 	struct inode *inode = altmmap_inode_new(anon_mount->mnt_sb, NULL, S_IFREG | 0666, flags);
 
@@ -73,13 +73,13 @@ static int anon_fd(struct inode *inode, fmode_t mode, int flags)
 }
 
 /* A descriptor of @inode with the access @mode, which no reopening can exceed. */
-int altmmap_anon_fd(struct inode *inode, fmode_t mode)
+int altmmap_unnamed_fd(struct inode *inode, fmode_t mode)
 {
 	return anon_fd(inode, mode, 0);
 }
 
 /* The same for @file's object. A file on a mount keeps its name and permissions. */
-int altmmap_anon_reopen(struct file *file, fmode_t mode)
+int altmmap_unnamed_reopen(struct file *file, fmode_t mode)
 {
 	struct inode *inode = file->f_mapping->host;
 	int flags = file->f_flags & O_APPEND;
@@ -122,7 +122,7 @@ static int anon_init_fs_context(struct fs_context *fc)
 		return -ENOMEM;
 	pseudo->ops = &anon_super_ops;
 	pseudo->dops = &anon_dentry_ops;
-	fc->s_fs_info = &anon_volume;
+	fc->s_fs_info = &anon_super;
 	return 0;
 }
 
@@ -133,9 +133,11 @@ static struct file_system_type anon_fs_type = {
 	.kill_sb	 = kill_anon_super,
 };
 
-int __init altmmap_anon_init(void)
+int __init altmmap_unnamed_init(void)
 {
-	altmmap_volume_init(&anon_volume);
+	int err;
+
+	altmmap_rig_init(&anon_super.rig, 0);
 	anon_mount = kern_mount(&anon_fs_type);
 	if (IS_ERR(anon_mount))
 		return PTR_ERR(anon_mount);
@@ -143,10 +145,13 @@ int __init altmmap_anon_init(void)
 	altmmap_inode_setup_super(anon_mount->mnt_sb);
 	/* Newer kernels forbid PROT_EXEC on a pseudo filesystem by default. */
 	anon_mount->mnt_sb->s_iflags &= ~SB_I_NOEXEC;
-	return 0;
+	err = altmmap_foster_new(anon_mount->mnt_sb);
+	if (err)
+		kern_unmount(anon_mount);
+	return err;
 }
 
-void altmmap_anon_exit(void)
+void altmmap_unnamed_exit(void)
 {
 	struct super_block *sb = anon_mount->mnt_sb;
 
@@ -158,5 +163,6 @@ void altmmap_anon_exit(void)
 	kern_unmount(anon_mount);
 	while (atomic_read(&sb->s_active) > 1)
 		msleep(20);
+	altmmap_foster_put();
 	deactivate_super(sb);
 }

@@ -4,11 +4,11 @@
 
 #include "store/object.h"
 
-struct inode *altmmap_anon_inode(loff_t size, u32 flags);
-int altmmap_anon_fd(struct inode *inode, fmode_t mode);
-int altmmap_anon_reopen(struct file *file, fmode_t mode);
+struct inode *altmmap_unnamed_inode(loff_t size, u32 flags);
+int altmmap_unnamed_fd(struct inode *inode, fmode_t mode);
+int altmmap_unnamed_reopen(struct file *file, fmode_t mode);
 
-int altmmap_anon_init(void);
-void altmmap_anon_exit(void);
+int altmmap_unnamed_init(void);
+void altmmap_unnamed_exit(void);
 
 #endif

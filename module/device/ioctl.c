@@ -10,7 +10,10 @@
 #include "crash/powercut.h"
 #include "device/call.h"
 #include "device/descriptor.h"
+#include "device/fops.h"
+#include "device/info.h"
 #include "device/ioctl.h"
+#include "fs/inode.h"
 #include "mmap/file.h"
 #include "mmap/readwrite.h"
 #include "snapshot/snapshot.h"
@@ -19,7 +22,7 @@
 
 static long call_info(struct file *file, union altmmap_arg *arg)
 {
-	altmmap_object_info(file->private_data, &arg->info);
+	altmmap_info_get(file->private_data, &arg->info);
 	return 0;
 }
 
@@ -78,7 +81,7 @@ static long call_get_fd(struct file *file, union altmmap_arg *arg)
 
 	if (arg->flags.flags & ALTMMAP_READONLY)
 		mode &= FMODE_READ;
-	return err ?: mode ? altmmap_anon_reopen(file, mode) : -EBADF;
+	return err ?: mode ? altmmap_unnamed_reopen(file, mode) : -EBADF;
 }
 
 static long call_track(struct file *file, union altmmap_arg *arg)
@@ -94,13 +97,13 @@ static long call_snapshot(struct file *file, union altmmap_arg *arg)
 
 	if (ret)
 		return ret;
-	if (obj->origin)
-		return altmmap_anon_reopen(file, FMODE_READ);
+	if (altmmap_snapshot(obj))
+		return altmmap_unnamed_reopen(file, FMODE_READ);
 
-	inode = altmmap_anon_inode(0, ALTMMAP_SNAPSHOT | ALTMMAP_READONLY);
+	inode = altmmap_unnamed_inode(0, ALTMMAP_SNAPSHOT | ALTMMAP_READONLY);
 	if (IS_ERR(inode))
 		return PTR_ERR(inode);
-	ret = altmmap_snapshot_take(inode->i_private, obj) ?: altmmap_anon_fd(inode, FMODE_READ);
+	ret = altmmap_snapshot_take(inode->i_private, obj) ?: altmmap_unnamed_fd(inode, FMODE_READ);
 	iput(inode);
 	return ret;
 }
@@ -119,7 +122,7 @@ struct file *altmmap_snapshot_fget(const struct altmmap_snapshot_fd *arg)
 		return ERR_PTR(-EBADF);
 
 	obj = file->f_op == &altmmap_file_ops ? file->private_data : NULL;
-	if (obj && obj->origin)
+	if (obj && altmmap_snapshot(obj))
 		err = file->f_mode & FMODE_READ ? 0 : -EBADF;
 	if (!err)
 		return file;
@@ -137,7 +140,7 @@ static long call_rollback(struct file *file, union altmmap_arg *arg)
 
 	err = altmmap_write_lock(file);
 	if (!err) {
-		err = altmmap_rollback(file->private_data, snapshot->private_data);
+		err = altmmap_rollback(file->private_data, altmmap_snapshot(snapshot->private_data));
 		altmmap_write_unlock(file);
 	}
 	fput(snapshot);
@@ -168,22 +171,22 @@ static struct altmmap_target file_target(struct file *file)
 	struct altmmap_object *obj = file->private_data;
 
 	if (d_is_dir(dentry))
-		return (struct altmmap_target) { altmmap_volume(dentry->d_sb), NULL, dentry };
-	return (struct altmmap_target) { obj->volume, obj, NULL };
+		return (struct altmmap_target) { altmmap_rig(dentry->d_sb), NULL, dentry };
+	return (struct altmmap_target) { altmmap_subject(obj)->rig, obj, NULL };
 }
 
 static struct altmmap_rules *file_rules(struct file *file)
 {
 	struct altmmap_target target = file_target(file);
 
-	return target.obj ? &target.obj->rules : &target.volume->rules;
+	return target.obj ? &altmmap_subject(target.obj)->rules : &target.rig->rules;
 }
 
 static long call_rule_add(struct file *file, union altmmap_arg *arg)
 {
 	struct altmmap_target target = file_target(file);
 
-	return altmmap_rules_add(target.volume, target.obj, &arg->rule);
+	return altmmap_rules_add(target.rig, target.obj, &arg->rule);
 }
 
 static long call_rule_clear(struct file *file, union altmmap_arg *arg)

@@ -9,6 +9,7 @@
 #include <linux/slab.h>
 
 #include "backing/attach.h"
+#include "device/fops.h"
 #include "device/node.h"
 #include "device/sysfs.h"
 #include "mmap/file.h"
@@ -206,7 +207,7 @@ int altmmap_node_destroy(u32 number, bool force)
 	if (err)
 		return err;
 
-	if (node->obj->cache)
+	if (node->obj->flags & ALTMMAP_BACKED)
 		err = altmmap_backing_detach(node->obj, force);
 	if (err < 0)
 		atomic_set_release(&node->obj->opens, 0);

@@ -4,15 +4,15 @@
 #include <linux/device.h>
 
 #include "backing/attach.h"
+#include "device/info.h"
 #include "device/sysfs.h"
-#include "store/object.h"
 
 #define INFO_ATTR(field)								\
 static ssize_t field##_show(struct device *dev, struct device_attribute *attr, char *buf) \
 {											\
 	struct altmmap_info info;							\
 											\
-	altmmap_object_info(dev_get_drvdata(dev), &info);				\
+	altmmap_info_get(dev_get_drvdata(dev), &info);					\
 	return sysfs_emit(buf, "%llu\n", (u64)info.field);				\
 }											\
 static DEVICE_ATTR_RO(field)

@@ -5,11 +5,20 @@
 #include <linux/slab.h>
 
 #include "crash/domain.h"
-#include "device/ioctl.h"
 #include "fs/dir.h"
 #include "fs/inode.h"
 
 static const struct inode_operations dir_inode_ops;
+
+static long dir_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
+{
+	return altmmap_entry_points.dir_ioctl(file, cmd, arg);
+}
+
+static int dir_powered(struct dentry *dentry)
+{
+	return altmmap_rig_powered(altmmap_rig(dentry->d_sb), dentry);
+}
 
 static const struct file_operations dir_file_ops = {
 	.open		= dcache_dir_open,
@@ -18,7 +27,7 @@ static const struct file_operations dir_file_ops = {
 	.read		= generic_read_dir,
 	.iterate_shared	= dcache_readdir,
 	.fsync		= noop_fsync,
-	.unlocked_ioctl	= altmmap_dir_ioctl,
+	.unlocked_ioctl	= dir_ioctl,
 	.compat_ioctl	= compat_ptr_ioctl,
 };
 
@@ -42,12 +51,12 @@ struct inode *altmmap_dir_root(struct super_block *sb, umode_t mode)
 static struct inode *dir_new_inode(struct inode *dir, struct dentry *dentry, umode_t mode,
 				   dev_t rdev, const char *target)
 {
-	int err = altmmap_volume_powered(dentry);
+	int err = dir_powered(dentry);
 	struct inode *inode;
 
 	if (err)
 		return ERR_PTR(err);
-	inode = altmmap_inode_new(dir->i_sb, dir, mode, altmmap_volume(dir->i_sb)->flags);
+	inode = altmmap_inode_new(dir->i_sb, dir, mode, altmmap_rig(dir->i_sb)->flags);
 	if (IS_ERR(inode))
 		return inode;
 
@@ -76,17 +85,17 @@ static struct inode *dir_new_inode(struct inode *dir, struct dentry *dentry, umo
 /* Give @inode its dentry, or put it. Arming a directory cannot fall between the two steps. */
 static int dir_instantiate(struct dentry *dentry, struct inode *inode, struct file *tmpfile)
 {
-	struct altmmap_volume *volume = altmmap_volume(inode->i_sb);
-	int err = mutex_lock_killable(&volume->lock);
+	struct altmmap_rig *rig = altmmap_rig(inode->i_sb);
+	int err = mutex_lock_killable(&rig->lock);
 
 	if (!err) {
 		if (inode->i_private)
-			err = altmmap_volume_enter(inode->i_private, dentry);
+			err = altmmap_rig_enter(inode->i_private, dentry);
 		if (!err && tmpfile)
 			d_tmpfile(tmpfile, inode);
 		else if (!err)
 			d_make_persistent(dentry, inode);
-		mutex_unlock(&volume->lock);
+		mutex_unlock(&rig->lock);
 	}
 	if (err)
 		iput(inode);
@@ -144,31 +153,31 @@ static int altmmap_tmpfile(struct mnt_idmap *idmap, struct inode *dir, struct fi
 
 static int altmmap_link(struct dentry *old, struct inode *dir, struct dentry *dentry)
 {
-	return altmmap_volume_powered(dentry) ?: simple_link(old, dir, dentry);
+	return dir_powered(dentry) ?: simple_link(old, dir, dentry);
 }
 
 static int altmmap_unlink(struct inode *dir, struct dentry *dentry)
 {
-	return altmmap_volume_powered(dentry) ?: simple_unlink(dir, dentry);
+	return dir_powered(dentry) ?: simple_unlink(dir, dentry);
 }
 
 static int altmmap_rmdir(struct inode *dir, struct dentry *dentry)
 {
-	int err = altmmap_volume_powered(dentry) ?: simple_rmdir(dir, dentry);
+	int err = dir_powered(dentry) ?: simple_rmdir(dir, dentry);
 
 	if (!err)
-		altmmap_volume_sweep(altmmap_volume(dir->i_sb), false);
+		altmmap_rig_sweep(altmmap_rig(dir->i_sb), false);
 	return err;
 }
 
 static int altmmap_rename(struct mnt_idmap *idmap, struct inode *old_dir, struct dentry *old,
 			  struct inode *new_dir, struct dentry *new, unsigned int flags)
 {
-	int err = altmmap_volume_powered(old) ?: altmmap_volume_powered(new) ?:
+	int err = dir_powered(old) ?: dir_powered(new) ?:
 		  simple_rename(idmap, old_dir, old, new_dir, new, flags);
 
 	if (!err && d_is_dir(new))
-		altmmap_volume_sweep(altmmap_volume(new_dir->i_sb), false);
+		altmmap_rig_sweep(altmmap_rig(new_dir->i_sb), false);
 	return err;
 }
 

@@ -3,13 +3,16 @@
 
 #include <linux/statfs.h>
 
-#include "crash/domain.h"
-#include "crash/inject.h"
 #include "fs/inode.h"
 #include "mmap/file.h"
 #include "snapshot/snapshot.h"
 #include "store/barrier.h"
 #include "store/resize.h"
+
+struct altmmap_entry_points altmmap_entry_points __ro_after_init;
+
+/* Hosts the folios that snapshots still need of objects whose own inodes are gone. */
+static struct inode *foster;
 
 static int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr *attr)
 {
@@ -54,14 +57,6 @@ static const struct inode_operations altmmap_inode_ops = {
 	.getattr	= altmmap_getattr,
 };
 
-/*
- * The page cache stays empty. MADV_COLLAPSE tries to read ahead into it, and
- * gives up for lack of ->read_folio only because our bdi has no read-ahead.
- */
-static const struct address_space_operations altmmap_aops = {
-	.dirty_folio	= noop_dirty_folio,
-};
-
 /* For a regular file, @flags are its object's. Other kinds are left to the caller to finish. */
 struct inode *altmmap_inode_new(struct super_block *sb, const struct inode *dir, umode_t mode,
 				u32 flags)
@@ -70,7 +65,7 @@ struct inode *altmmap_inode_new(struct super_block *sb, const struct inode *dir,
 
 	if (!inode)
 		return ERR_PTR(-ENOMEM);
-	if (atomic_long_inc_return(&altmmap_volume(sb)->inodes) > altmmap_max_inodes()) {
+	if (atomic_long_inc_return(&altmmap_super(sb)->inodes) > altmmap_max_inodes()) {
 		iput(inode);
 		return ERR_PTR(-ENOSPC);
 	}
@@ -82,13 +77,28 @@ struct inode *altmmap_inode_new(struct super_block *sb, const struct inode *dir,
 		return inode;
 
 	inode->i_op = &altmmap_inode_ops;
-	inode->i_fop = &altmmap_file_ops;
-	inode->i_mapping->a_ops = &altmmap_aops;
-	inode->i_private = altmmap_object_new(inode, flags);
-	if (inode->i_private)
+	inode->i_fop = altmmap_entry_points.file_ops;
+	inode->i_private = altmmap_object_new(inode, flags, altmmap_super(sb)->quota);
+	if (inode->i_private && !altmmap_subject_new(altmmap_rig(sb), inode->i_private))
 		return inode;
 	iput(inode);
 	return ERR_PTR(-ENOMEM);
+}
+
+/* @sb outlives every object. */
+int __init altmmap_foster_new(struct super_block *sb)
+{
+	foster = altmmap_inode_new(sb, NULL, 0, 0);
+	if (IS_ERR(foster))
+		return PTR_ERR(foster);
+	foster->i_mode = S_IFREG;
+	i_size_write(foster, ALTMMAP_MAX_SIZE);
+	return 0;
+}
+
+void altmmap_foster_put(void)
+{
+	iput(foster);
 }
 
 void altmmap_inode_evict(struct inode *inode)
@@ -96,14 +106,12 @@ void altmmap_inode_evict(struct inode *inode)
 	struct altmmap_object *obj = inode->i_private;
 
 	if (obj) {
-		altmmap_volume_leave(obj);
-		altmmap_rules_clear(&obj->rules);
-		if (obj->origin)
-			altmmap_snapshot_drop(obj);
-		altmmap_barrier_retire(obj);
+		altmmap_subject_free(obj);
+		altmmap_snapshot_drop(obj);
+		altmmap_barrier_retire(obj, foster);
 		altmmap_object_put(obj);
 	}
-	atomic_long_dec(&altmmap_volume(inode->i_sb)->inodes);
+	atomic_long_dec(&altmmap_super(inode->i_sb)->inodes);
 	truncate_inode_pages_final(inode->i_mapping);
 	clear_inode(inode);
 }
@@ -121,15 +129,15 @@ void altmmap_inode_setup_super(struct super_block *sb)
 /* What is free is what the tighter of size= and max_memory leaves. */
 int altmmap_statfs(struct dentry *dentry, struct kstatfs *stat)
 {
-	struct altmmap_volume *volume = altmmap_volume(dentry->d_sb);
-	struct altmmap_quota *quota = volume->quota ?: &altmmap_memory;
+	struct altmmap_super *super = altmmap_super(dentry->d_sb);
+	struct altmmap_quota *quota = super->quota ?: &altmmap_memory;
 
 	simple_statfs(dentry, stat);
-	stat->f_bfree = altmmap_quota_room(volume->quota);
+	stat->f_bfree = altmmap_quota_room(super->quota);
 	stat->f_bavail = stat->f_bfree;
 	/* So that the difference, which df shows as used, is this mount's alone. */
 	stat->f_blocks = stat->f_bfree + atomic_long_read(&quota->used);
 	stat->f_files = altmmap_max_inodes();
-	stat->f_ffree = max_t(long, stat->f_files - atomic_long_read(&volume->inodes), 0);
+	stat->f_ffree = max_t(long, stat->f_files - atomic_long_read(&super->inodes), 0);
 	return 0;
 }

@@ -79,15 +79,15 @@ static int altmmap_parse_param(struct fs_context *fc, struct fs_parameter *param
 
 static int altmmap_show_options(struct seq_file *seq, struct dentry *root)
 {
-	struct altmmap_volume *volume = altmmap_volume(root->d_sb);
-	unsigned long limit = READ_ONCE(volume->quota->limit);
+	struct altmmap_super *super = altmmap_super(root->d_sb);
+	unsigned long limit = READ_ONCE(super->quota->limit);
 	struct inode *inode = d_inode(root->d_sb->s_root);
 
 	if (limit != NO_LIMIT)
 		seq_printf(seq, ",size=%lldk", altmmap_bytes(limit) >> 10);
-	if (volume->flags & ALTMMAP_HUGE)
+	if (super->rig.flags & ALTMMAP_HUGE)
 		seq_puts(seq, ",huge");
-	if (volume->flags & ALTMMAP_UNTRACKED)
+	if (super->rig.flags & ALTMMAP_UNTRACKED)
 		seq_puts(seq, ",untracked");
 	if ((inode->i_mode & S_IALLUGO) != DEFAULT_MODE)
 		seq_printf(seq, ",mode=%03o", inode->i_mode & S_IALLUGO);
@@ -101,13 +101,13 @@ static int altmmap_show_options(struct seq_file *seq, struct dentry *root)
 /* Called twice for each sync, the second time to wait. */
 static int altmmap_sync_fs(struct super_block *sb, int wait)
 {
-	struct altmmap_volume *volume = altmmap_volume(sb);
+	struct altmmap_rig *rig = altmmap_rig(sb);
 
 	if (!wait)
 		return 0;
-	return altmmap_inject_serve(altmmap_inject_judge(volume, NULL, ALTMMAP_SYNCS, 0,
+	return altmmap_inject_serve(altmmap_inject_judge(rig, NULL, ALTMMAP_SYNCS, 0,
 							 ALTMMAP_MAX_SIZE)) ?:
-	       altmmap_power_sync_volume(volume);
+	       altmmap_power_sync_rig(rig);
 }
 
 /* After a grace period: a path walk may still be reading the link. */
@@ -130,17 +130,16 @@ static const struct super_operations altmmap_super_ops = {
 /* On failure, altmmap_kill_sb() undoes what was done. */
 static int altmmap_fill_super(struct super_block *sb, struct fs_context *fc)
 {
-	struct altmmap_volume *volume = kzalloc(sizeof(*volume), GFP_KERNEL_ACCOUNT);
+	struct altmmap_super *super = kzalloc(sizeof(*super), GFP_KERNEL_ACCOUNT);
 	struct options *options = fc->fs_private;
 	struct inode *root;
 
-	if (!volume)
+	if (!super)
 		return -ENOMEM;
-	altmmap_volume_init(volume);
-	sb->s_fs_info = volume;
-	volume->flags = options->flags;
-	volume->quota = altmmap_quota_new(options->limit ?: NO_LIMIT);
-	if (!volume->quota)
+	altmmap_rig_init(&super->rig, options->flags);
+	sb->s_fs_info = super;
+	super->quota = altmmap_quota_new(options->limit ?: NO_LIMIT);
+	if (!super->quota)
 		return -ENOMEM;
 
 	altmmap_inode_setup_super(sb);
@@ -158,17 +157,17 @@ static int altmmap_fill_super(struct super_block *sb, struct fs_context *fc)
 
 static void altmmap_kill_sb(struct super_block *sb)
 {
-	struct altmmap_volume *volume = altmmap_volume(sb);
+	struct altmmap_super *super = altmmap_super(sb);
 
 	/* Unmounting syncs, and finds no dentry in use. */
-	if (volume) {
-		altmmap_rules_clear(&volume->rules);
-		altmmap_volume_sweep(volume, true);
+	if (super) {
+		altmmap_rules_clear(&super->rig.rules);
+		altmmap_rig_sweep(&super->rig, true);
 	}
 	altmmap_kill_tree(sb);
-	if (volume)
-		altmmap_quota_put(volume->quota);
-	kfree(volume);
+	if (super)
+		altmmap_quota_put(super->quota);
+	kfree(super);
 }
 
 static int altmmap_get_tree(struct fs_context *fc)
@@ -179,16 +178,16 @@ static int altmmap_get_tree(struct fs_context *fc)
 /* As on tmpfs, the root's mode and owner are left to chmod and chown. */
 static int altmmap_reconfigure(struct fs_context *fc)
 {
-	struct altmmap_volume *volume = altmmap_volume(fc->root->d_sb);
+	struct altmmap_super *super = altmmap_super(fc->root->d_sb);
 	struct options *options = fc->fs_private;
 
-	if (options->flags & ~volume->flags)
+	if (options->flags & ~super->rig.flags)
 		return invalfc(fc, "'huge' and 'untracked' cannot change on remount");
 	if (!options->limit)
 		return 0;
-	if (options->limit < atomic_long_read(&volume->quota->used))
+	if (options->limit < atomic_long_read(&super->quota->used))
 		return invalfc(fc, "'size' is less than what is in use");
-	WRITE_ONCE(volume->quota->limit, options->limit);
+	WRITE_ONCE(super->quota->limit, options->limit);
 	return 0;
 }
 

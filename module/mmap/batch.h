@@ -4,12 +4,6 @@
 
 #include "store/object.h"
 
-void altmmap_batch_map(struct vm_fault *vmf, struct altmmap_object *obj, bool fresh);
-
-/* A batch would get in the way of a PMD, and a snapshot's pages are in two stores. */
-static inline bool altmmap_batches(const struct altmmap_object *obj)
-{
-	return !(obj->flags & (ALTMMAP_HUGE | ALTMMAP_SNAPSHOT));
-}
+bool altmmap_batch_map(struct vm_fault *vmf, struct altmmap_object *obj);
 
 #endif

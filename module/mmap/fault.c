@@ -2,21 +2,20 @@
 /*
  * Page faults.
  *
- * A fault on a resident page needs only that folio's lock. The last checks, in
- * fault_admit(), and the mapping happen under one hold of it. So whoever has the
- * barrier, and takes each folio's lock in turn, has seen all faults through.
+ * Many are served in a batch. One that is served alone, on a resident page, needs
+ * only that folio's lock. The last checks, in fault_admit(), and the mapping happen
+ * under one hold of it. So whoever has the barrier, and takes each folio's lock in
+ * turn, has seen all faults through.
  */
 
 #include <linux/file.h>
 
-#include "backing/load.h"
 #include "crash/inject.h"
 #include "mmap/batch.h"
 #include "mmap/fault.h"
 #include "snapshot/snapshot.h"
 #include "store/barrier.h"
 #include "store/fill.h"
-#include "store/folios.h"
 #include "store/revoke.h"
 #include "store/trace.h"
 
@@ -25,7 +24,6 @@ struct fault {
 	struct altmmap_access access;
 	struct file *pin;	/* set once the VMA's lock is gone; keeps the object */
 	bool judged;		/* the rules have let this access through */
-	bool fresh;		/* the page was a hole */
 };
 
 static bool fault_writes(struct vm_fault *vmf, vm_flags_t shared)
@@ -43,7 +41,7 @@ static __always_inline struct altmmap_access fault_access(struct vm_fault *vmf)
 		.index = vmf->pgoff,
 		.kinds = ALTMMAP_READS | (notifies ? ALTMMAP_WRITES : 0),
 		/* Pairs with rule_enforce(). */
-		.rules_added = smp_load_acquire(&obj->rules_added),
+		.rules_added = smp_load_acquire(&altmmap_subject(obj)->rules_added),
 	};
 }
 
@@ -91,7 +89,8 @@ static vm_fault_t fault_inject(struct fault *fault)
 	if (!altmmap_pass_take(access, &err)) {
 		if (fault_may_not_wait(fault->vmf))
 			return VM_FAULT_RETRY;
-		verdict = altmmap_inject_judge(obj->volume, obj, access->kinds, pos, pos + PAGE_SIZE);
+		verdict = altmmap_inject_judge(altmmap_subject(obj)->rig, obj, access->kinds,
+					       pos, pos + PAGE_SIZE);
 		unlocked = verdict.delay_ms && fault_unlock(fault);
 		err = altmmap_inject_serve(verdict);
 		if (unlocked) {
@@ -105,85 +104,82 @@ static vm_fault_t fault_inject(struct fault *fault)
 	return err ? fault_error(obj, -EIO) : 0;
 }
 
-static struct folio *fault_fill(struct altmmap_object *obj, pgoff_t index, bool huge, bool store)
+static struct folio *fault_fill(struct vm_fault *vmf, struct altmmap_object *obj, bool huge)
 {
-	enum altmmap_fill fill = huge ? ALTMMAP_FILL_HUGE : ALTMMAP_FILL_BASE;
+	struct altmmap_fill fill = { .base = !huge, .vmf = vmf };
 	struct folio *folio = ERR_PTR(-ENXIO);
 
 	if (!down_read_trylock(&obj->barrier) && down_read_killable(&obj->barrier))
 		return ERR_PTR(-EINTR);
-	if (index < altmmap_end(obj))
-		folio = altmmap_page_missing(obj, index, fill, altmmap_size(obj));
-	/* This spares ->page_mkwrite the barrier. If it fails, that will try again. */
-	if (store && !IS_ERR(folio))
-		altmmap_step(obj, folio);
+	fill.size = altmmap_size(obj);
+	if (vmf->pgoff < altmmap_pages(fill.size))
+		folio = altmmap_fill_missing(obj, vmf->pgoff, &fill);
 	up_read(&obj->barrier);
 	return folio;
 }
 
-/* Returns the folio locked, or an error as altmmap_page_get() does. */
-static struct folio *fault_find(struct fault *fault)
+/* Returns the folio locked, or an error as altmmap_fill_get() does. */
+static struct folio *fault_find(struct vm_fault *vmf, struct altmmap_object *obj)
 {
-	struct altmmap_object *obj = fault->access.obj;
-	pgoff_t index = fault->access.index;
-	struct folio *folio;
-
-	if (obj->origin)
-		return altmmap_snapshot_lock(obj, index);
-
-	folio = altmmap_store_lock(obj, index);
-	fault->fresh = !folio;
-	return folio ?: fault_fill(obj, index, altmmap_fault_may_be_huge(fault->vmf->vma),
-				   fault->access.kinds & ALTMMAP_WRITES);
+	if (altmmap_snapshot(obj))
+		return altmmap_snapshot_lock(altmmap_snapshot(obj), vmf->pgoff);
+	return altmmap_store_lock(obj, vmf->pgoff) ?:
+	       fault_fill(vmf, obj, altmmap_fault_may_be_huge(vmf->vma));
 }
 
 /* Only the first try drops the lock, so that a load which fails is seen to fail. */
 static vm_fault_t fault_load(struct fault *fault)
 {
 	struct altmmap_object *obj = fault->access.obj;
+	struct altmmap_object *live = altmmap_snapshot(obj) ? altmmap_snapshot(obj)->origin : obj;
 	bool unlocked;
 	int err;
 
 	if (fault_may_not_wait(fault->vmf))
 		return VM_FAULT_RETRY;
 	unlocked = !(fault->vmf->flags & FAULT_FLAG_TRIED) && fault_unlock(fault);
-	err = altmmap_load(obj->origin ?: obj, fault->access.index);
+	err = live->ops->load(live, fault->access.index, false);
 	if (unlocked)
 		return VM_FAULT_RETRY | VM_FAULT_MAJOR;
 	return err ? fault_error(obj, err) : VM_FAULT_MAJOR;
 }
 
 /*
- * The last checks before the kernel maps the locked @folio; 0 lets it. Of a huge
- * folio it would map all, which is wrong past the end, under a rule, over poison,
- * and in a snapshot, where each base page may stop being shared.
+ * May all of a large @folio be mapped, as the kernel would? Not past the end, over
+ * poison or under a rule; not in a snapshot, where each base page may stop being
+ * shared; and not for a store that has to be heard of page by page.
  */
+static bool may_map_whole(const struct altmmap_access *access, struct folio *folio)
+{
+	struct altmmap_object *obj = access->obj;
+	pgoff_t next = folio_next_index(folio);
+
+	return !altmmap_snapshot(obj) && next <= altmmap_end(obj) &&
+	       !folio_test_has_hwpoisoned(folio) &&
+	       (altmmap_folio_huge(folio) || !(access->kinds & ALTMMAP_WRITES)) &&
+	       !altmmap_inject_covers(obj, ALTMMAP_READS | ALTMMAP_WRITES, folio->index, next);
+}
+
+/* The last checks before the kernel maps the locked @folio; 0 lets it. */
 static __always_inline vm_fault_t
 fault_admit(struct vm_fault *vmf, const struct altmmap_access *access, struct folio *folio)
 {
 	struct altmmap_object *obj = access->obj;
-	pgoff_t end = altmmap_end(obj), next;
 
-	if (access->index >= end)
+	if (access->index >= altmmap_end(obj))
 		return fault_error(obj, -ENXIO);
-	if (access->rules_added != READ_ONCE(obj->rules_added))
+	if (access->rules_added != READ_ONCE(altmmap_subject(obj)->rules_added))
 		return VM_FAULT_NOPAGE;
-	/* The kernel would take it for page cache, and free it from under the store. */
 	if (altmmap_poisoned(folio, access->index))
 		return VM_FAULT_HWPOISON;
 
 	/* With a PTE in place, or with a private copy, only one page is at stake. */
-	if (!folio_test_large(folio) || vmf->pte || fault_writes(vmf, 0))
+	if (!folio_test_large(folio) || vmf->pte || fault_writes(vmf, 0) || may_map_whole(access, folio))
 		return 0;
-	next = folio_next_index(folio);
-	if (!obj->origin && next <= end && altmmap_first_poisoned(folio, folio->index, next) == next &&
-	    !altmmap_inject_covers(obj, ALTMMAP_READS | ALTMMAP_WRITES, folio->index, next))
-		return 0;
-
 	/* It takes this folio's lock to map it by a PMD, so that cannot happen now. */
 	if (pmd_trans_huge(READ_ONCE(*vmf->pmd)))
 		return VM_FAULT_NOPAGE;
-	return altmmap_map_one_page(vmf, folio_file_page(folio, access->index));
+	return altmmap_map_one_page(vmf, folio, folio_file_page(folio, access->index));
 }
 
 static vm_fault_t fault_handle(struct fault *fault)
@@ -199,7 +195,10 @@ static vm_fault_t fault_handle(struct fault *fault)
 	if (ret)
 		return ret;
 
-	while ((folio = fault_find(fault)) == ERR_PTR(-ENODATA)) {
+	if (altmmap_batch_map(vmf, obj))
+		return VM_FAULT_NOPAGE;
+
+	while ((folio = fault_find(vmf, obj)) == ERR_PTR(-ENODATA)) {
 		major = fault_load(fault);
 		if (major != VM_FAULT_MAJOR)
 			return major;
@@ -207,19 +206,16 @@ static vm_fault_t fault_handle(struct fault *fault)
 	if (IS_ERR(folio))
 		return fault_error(obj, PTR_ERR(folio));
 
-	altmmap_page_claim(obj, folio);
+	altmmap_fill_claim(obj, folio, ALTMMAP_MARK_FRESH);
 	ret = fault_admit(vmf, &fault->access, folio);
 	if (ret) {
 		altmmap_folio_release(folio);
 		return ret;
 	}
 
-	if (!(vmf->flags & FAULT_FLAG_WRITE)) {
-		altmmap_batch_map(vmf, obj, fault->fresh);
-	} else if (fault_writes(vmf, VM_SHARED) && !altmmap_tracked(obj)) {
+	if (fault_writes(vmf, VM_SHARED) && !altmmap_tracked(obj)) {
 		this_cpu_inc(obj->counts->write_faults);
 		altmmap_object_touch(obj, false);
-		altmmap_batch_map(vmf, obj, fault->fresh);
 	}
 	vmf->page = folio_file_page(folio, vmf->pgoff);
 	return VM_FAULT_LOCKED | major;
@@ -256,21 +252,21 @@ vm_fault_t altmmap_huge_fault(struct vm_fault *vmf, altmmap_fault_order_t order)
 	struct folio *folio;
 
 	if (order == ALTMMAP_FAULT_PMD && obj->flags & ALTMMAP_HUGE &&
-	    !xa_load(&obj->store, vmf->pgoff)) {
-		folio = fault_fill(obj, vmf->pgoff, true, false);
+	    !altmmap_store_has(obj, vmf->pgoff)) {
+		folio = fault_fill(vmf, obj, true);
 		if (!IS_ERR(folio))
 			altmmap_folio_release(folio);
 	}
 	return VM_FAULT_FALLBACK;
 }
 
-/* Lock @folio, and take it through the step unless it has been since the last barrier. */
+/* Lock @folio, and take the page through the step. -EAGAIN if the fault has to start anew. */
 static int mkwrite_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
 {
 	int err = 0;
 
 	altmmap_folio_lock(folio);
-	if (altmmap_folio_writable(folio))
+	if (altmmap_folio_writable(folio) && folio->mapping)
 		return 0;
 
 	if (!down_read_trylock(&obj->barrier)) {
@@ -282,8 +278,10 @@ static int mkwrite_step(struct altmmap_object *obj, struct folio *folio, pgoff_t
 		if (err)
 			return err;
 	}
-	if (folio->mapping && index < altmmap_end(obj))
-		err = altmmap_step(obj, folio);
+	if (folio->mapping && folio_test_uptodate(folio) && index < altmmap_end(obj))
+		err = altmmap_step(obj, folio, index, true);
+	else
+		err = -EAGAIN;
 	up_read(&obj->barrier);
 	return err;
 }
@@ -304,9 +302,7 @@ static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_acce
 
 	err = mkwrite_step(obj, folio, access->index);
 	if (err)
-		ret = fault_error(obj, err);
-	else if (!folio->mapping || !altmmap_folio_writable(folio))
-		ret = VM_FAULT_NOPAGE;
+		ret = err == -EAGAIN ? VM_FAULT_NOPAGE : fault_error(obj, err);
 	else
 		ret = fault_admit(vmf, access, folio);
 	if (ret) {
@@ -314,7 +310,6 @@ static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_acce
 		return ret;
 	}
 
-	altmmap_folio_expose(folio);
 	this_cpu_inc(obj->counts->write_faults);
 	altmmap_object_touch(obj, false);
 	return VM_FAULT_LOCKED;

@@ -3,22 +3,20 @@
 
 #include <linux/fs.h>
 #include <linux/falloc.h>
-#include <linux/module.h>
 
 #include "backing/worker.h"
 #include "backing/writer.h"
 #include "crash/inject.h"
 #include "crash/powercut.h"
-#include "device/ioctl.h"
 #include "mmap/file.h"
 #include "mmap/readwrite.h"
-#include "mmap/vm.h"
+#include "snapshot/snapshot.h"
 #include "store/resize.h"
 
 /* A snapshot is complete without its node, so its other descriptors do not hold that. */
 static bool file_holds_node(struct altmmap_object *obj, struct file *file)
 {
-	return !obj->origin || altmmap_is_node(file);
+	return !altmmap_snapshot(obj) || altmmap_is_node(file);
 }
 
 static void file_put_object(struct altmmap_object *obj, struct file *file)
@@ -41,12 +39,12 @@ int altmmap_file_open(struct altmmap_object *obj, struct file *file)
 	}
 
 	file->private_data = obj;
-	file->f_mapping = obj->inode->i_mapping;
+	file->f_mapping = &obj->mapping;
 	file->f_mode |= FMODE_ATOMIC_POS | FMODE_CAN_ODIRECT;
 	return 0;
 }
 
-static int altmmap_open_regular(struct inode *inode, struct file *file)
+int altmmap_open_regular(struct inode *inode, struct file *file)
 {
 	struct altmmap_object *obj = inode->i_private;
 	int err = generic_file_open(inode, file);
@@ -61,14 +59,14 @@ static int altmmap_open_regular(struct inode *inode, struct file *file)
 	return altmmap_file_open(obj, file);
 }
 
-static int altmmap_release(struct inode *inode, struct file *file)
+int altmmap_release(struct inode *inode, struct file *file)
 {
 	altmmap_writer_release(file->private_data, file);
 	file_put_object(file->private_data, file);
 	return 0;
 }
 
-static int altmmap_fsync(struct file *file, loff_t first, loff_t last, int datasync)
+int altmmap_fsync(struct file *file, loff_t first, loff_t last, int datasync)
 {
 	struct altmmap_object *obj = file->private_data;
 	loff_t from = clamp_t(loff_t, first, 0, ALTMMAP_MAX_SIZE);
@@ -110,27 +108,8 @@ long altmmap_file_fallocate(struct file *file, int mode, loff_t offset, loff_t l
 }
 
 /* Without this, the kernel would copy only within one superblock. */
-static ssize_t altmmap_copy_file_range(struct file *in, loff_t from, struct file *out, loff_t to,
-				       size_t length, unsigned int flags)
+ssize_t altmmap_copy_file_range(struct file *in, loff_t from, struct file *out, loff_t to,
+				size_t length, unsigned int flags)
 {
 	return splice_copy_file_range(in, from, out, to, length);
 }
-
-const struct file_operations altmmap_file_ops = {
-	.owner			= THIS_MODULE,
-	.open			= altmmap_open_regular,
-	.release		= altmmap_release,
-	.mmap			= altmmap_mmap,
-	.get_unmapped_area	= thp_get_unmapped_area,
-	.llseek			= altmmap_llseek,
-	.read_iter		= altmmap_read_iter,
-	.write_iter		= altmmap_write_iter,
-	.splice_read		= copy_splice_read,
-	.splice_write		= iter_file_splice_write,
-	.copy_file_range	= altmmap_copy_file_range,
-	.fsync			= altmmap_fsync,
-	.fallocate		= altmmap_file_fallocate,
-	.setlease		= generic_setlease,
-	.unlocked_ioctl		= altmmap_file_ioctl,
-	.compat_ioctl		= compat_ptr_ioctl,
-};

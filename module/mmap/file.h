@@ -4,9 +4,12 @@
 
 #include "store/object.h"
 
-extern const struct file_operations altmmap_file_ops;
-
 int altmmap_file_open(struct altmmap_object *obj, struct file *file);
+int altmmap_open_regular(struct inode *inode, struct file *file);
+int altmmap_release(struct inode *inode, struct file *file);
+int altmmap_fsync(struct file *file, loff_t first, loff_t last, int datasync);
+ssize_t altmmap_copy_file_range(struct file *in, loff_t from, struct file *out, loff_t to,
+				size_t length, unsigned int flags);
 long altmmap_file_fallocate(struct file *file, int mode, loff_t offset, loff_t length);
 
 /*

@@ -4,12 +4,11 @@
 #include <linux/highmem.h>
 #include <linux/uio.h>
 
-#include "backing/load.h"
 #include "crash/inject.h"
 #include "mmap/readwrite.h"
+#include "snapshot/snapshot.h"
 #include "store/barrier.h"
 #include "store/fill.h"
-#include "store/folios.h"
 #include "store/image.h"
 
 /* How many of @length bytes from @pos on lie within the size. */
@@ -25,10 +24,21 @@ static ssize_t read_folio(struct altmmap_object *obj, loff_t pos, size_t length,
 	struct folio *folio = altmmap_store_get(obj, pos >> PAGE_SHIFT);
 	ssize_t ret = -EIO;
 
+	/* Only its lock tells whether it is lost, or merely being trimmed. */
+	if (folio && unlikely(!folio_test_uptodate(folio))) {
+		folio_put(folio);
+		folio = altmmap_store_lock(obj, pos >> PAGE_SHIFT);
+		if (folio && !folio_test_uptodate(folio)) {
+			altmmap_folio_release(folio);
+			return -EIO;
+		}
+		if (folio)
+			folio_unlock(folio);
+	}
 	if (!folio)
-		return altmmap_in_file(obj, pos >> PAGE_SHIFT) ? -ENODATA : -ENOENT;
+		return altmmap_source_has(obj, pos >> PAGE_SHIFT) ? -ENODATA : -ENOENT;
 
-	if (mapping_writably_mapped(obj->inode->i_mapping))
+	if (mapping_writably_mapped(&obj->mapping))
 		flush_dcache_folio(folio);
 	length = altmmap_folio_usable(folio, pos, length);
 	pagefault_disable();
@@ -58,7 +68,7 @@ static ssize_t read_live(struct altmmap_object *obj, loff_t pos, size_t length, 
 	case -ENOENT:
 		return iov_iter_zero(min(length, PAGE_SIZE - offset_in_page(pos)), to) ?: -EFAULT;
 	case -ENODATA:
-		return altmmap_load(obj, pos >> PAGE_SHIFT);
+		return obj->ops->load(obj, pos >> PAGE_SHIFT, false);
 	case -EAGAIN:
 		/* A buffer of the kernel's does not fault, so it is full. */
 		return user_backed_iter(to) && !fault_in_iov_iter_writeable(to, 1) ? 0 : -EFAULT;
@@ -68,10 +78,10 @@ static ssize_t read_live(struct altmmap_object *obj, loff_t pos, size_t length, 
 }
 
 /* A snapshot's page goes through @bounce, since it may be live. */
-static ssize_t read_snapshot(struct altmmap_object *obj, loff_t pos, size_t length, void *bounce,
-			     struct iov_iter *to)
+static ssize_t read_snapshot(struct altmmap_snapshot *snapshot, loff_t pos, size_t length,
+			     void *bounce, struct iov_iter *to)
 {
-	int err = altmmap_image_read(obj->origin, obj->image, pos >> PAGE_SHIFT, bounce);
+	int err = altmmap_image_read(snapshot->origin, &snapshot->image, pos >> PAGE_SHIFT, bounce);
 
 	if (err)
 		return err;
@@ -95,7 +105,7 @@ ssize_t altmmap_read_iter(struct kiocb *iocb, struct iov_iter *to)
 			bytes_within(obj, iocb->ki_pos, iov_iter_count(to)));
 	if (ret)
 		return ret;
-	if (obj->origin) {
+	if (altmmap_snapshot(obj)) {
 		bounce = (void *)__get_free_page(GFP_KERNEL_ACCOUNT);
 		if (!bounce)
 			return -ENOMEM;
@@ -105,7 +115,7 @@ ssize_t altmmap_read_iter(struct kiocb *iocb, struct iov_iter *to)
 		if (fatal_signal_pending(current))
 			ret = -EINTR;
 		else if (bounce)
-			ret = read_snapshot(obj, iocb->ki_pos, length, bounce, to);
+			ret = read_snapshot(altmmap_snapshot(obj), iocb->ki_pos, length, bounce, to);
 		else
 			ret = read_live(obj, iocb->ki_pos, length, to);
 		if (ret < 0)
@@ -124,18 +134,21 @@ ssize_t altmmap_read_iter(struct kiocb *iocb, struct iov_iter *to)
 static ssize_t write_folio(struct altmmap_object *obj, loff_t pos, size_t length,
 			   struct iov_iter *from)
 {
-	struct folio *folio = altmmap_page_get(obj, pos >> PAGE_SHIFT, ALTMMAP_FILL_HUGE,
-					       max_t(loff_t, obj->size, pos + length));
+	const struct altmmap_fill fill = { max_t(loff_t, obj->size, pos + length) };
+	struct folio *folio = altmmap_fill_get(obj, pos >> PAGE_SHIFT, &fill);
 	ssize_t ret;
 
 	if (IS_ERR(folio))
 		return PTR_ERR(folio);
 
+	if (!altmmap_folio_huge(folio))
+		length = min(length, PAGE_SIZE - offset_in_page(pos));
 	length = altmmap_folio_usable(folio, pos, length);
-	ret = length ? altmmap_step(obj, folio) : -EIO;
+	ret = altmmap_poisoned(folio, pos >> PAGE_SHIFT) ? -EIO :
+	      altmmap_step(obj, folio, pos >> PAGE_SHIFT, false);
 	if (!ret) {
 		if (pos + length > obj->size && READ_ONCE(obj->was_shared))
-			altmmap_tail_zero(obj);
+			altmmap_tail_zero(obj, folio);
 
 		pagefault_disable();
 		ret = copy_from_iter(altmmap_folio_byte(folio, pos), length, from);
@@ -164,7 +177,7 @@ static ssize_t write_some(struct file *file, loff_t pos, struct iov_iter *from)
 		length = bytes_within(obj, pos, length);
 	ret = length ? write_folio(obj, pos, length, from) : -ENOSPC;
 	up_read(&obj->barrier);
-	return ret == -ENODATA ? altmmap_load(obj, pos >> PAGE_SHIFT) : ret;
+	return ret == -ENODATA ? obj->ops->load(obj, pos >> PAGE_SHIFT, false) : ret;
 }
 
 /* Exclude other writers, and drop the setuid bits that a change must not keep. */
@@ -232,7 +245,9 @@ static pgoff_t seek_data(struct altmmap_object *live, struct altmmap_image *imag
 
 static loff_t seek_hole_or_data(struct altmmap_object *obj, loff_t offset, int whence)
 {
-	struct altmmap_object *live = obj->origin ?: obj;
+	struct altmmap_snapshot *snapshot = altmmap_snapshot(obj);
+	struct altmmap_object *live = snapshot ? snapshot->origin : obj;
+	struct altmmap_image *image = snapshot ? &snapshot->image : NULL;
 	pgoff_t index = offset >> PAGE_SHIFT, end;
 	loff_t size;
 
@@ -241,12 +256,12 @@ static loff_t seek_hole_or_data(struct altmmap_object *obj, loff_t offset, int w
 	size = altmmap_size(obj);
 	end = offset >= 0 && offset < size ? altmmap_pages(size) : 0;
 
-	if (live->cache) {
+	if (live->source) {
 		index = whence == SEEK_DATA ? index : end;
 	} else if (whence == SEEK_DATA) {
-		index = seek_data(live, obj->image, index, end);
+		index = seek_data(live, image, index, end);
 	} else {
-		while (index < end && seek_data(live, obj->image, index, index + 1) == index &&
+		while (index < end && seek_data(live, image, index, index + 1) == index &&
 		       !fatal_signal_pending(current)) {
 			index++;
 			cond_resched();

@@ -4,7 +4,6 @@
 #include <linux/file.h>
 
 #include "backing/writer.h"
-#include "mmap/batch.h"
 #include "mmap/fault.h"
 #include "mmap/vm.h"
 #include "store/barrier.h"
@@ -35,7 +34,7 @@ static void altmmap_vm_close(struct vm_area_struct *vma)
 	if (vma->vm_flags & VM_SHARED) {
 		if (!altmmap_tail_is_zero(obj)) {
 			down_write(&obj->barrier);
-			altmmap_tail_zero(obj);
+			altmmap_tail_zero(obj, NULL);
 			altmmap_barrier_unlock(obj);
 		}
 		/* Its stores may have needed no fault. */
@@ -90,9 +89,6 @@ int altmmap_mmap(struct file *file, struct vm_area_struct *vma)
 
 	if (obj->flags & ALTMMAP_HUGE)
 		vm_flags_set(vma, VM_HUGEPAGE);
-	/* The kernel would drop VM_LOCKED for that flag. */
-	if (altmmap_batches(obj) && !(vma->vm_flags & VM_LOCKED))
-		vm_flags_set(vma, ALTMMAP_VM_BATCH);
 	if (vma->vm_flags & VM_SHARED)
 		WRITE_ONCE(obj->was_shared, true);
 

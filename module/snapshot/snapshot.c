@@ -13,6 +13,19 @@
 /* So few that no number of forks, each copying them all, overflows the folio's counts. */
 #define ZEROES_MAX_REFS 256
 
+/* Snapshots are the images that can be mapped. */
+unsigned int altmmap_snapshot_count(struct altmmap_object *origin)
+{
+	struct altmmap_image *image;
+	unsigned int nr = 0;
+
+	mutex_lock(&origin->images_lock);
+	list_for_each_entry(image, &origin->images, link)
+		nr += !!image->mapping;
+	mutex_unlock(&origin->images_lock);
+	return nr;
+}
+
 static int snapshot_cut(struct altmmap_object *origin, struct altmmap_image *image)
 {
 	int err = altmmap_barrier_lock(origin);
@@ -21,79 +34,80 @@ static int snapshot_cut(struct altmmap_object *origin, struct altmmap_image *ima
 		return err;
 
 	image->end = altmmap_end(origin);
-	if (origin->nr_snapshots == ALTMMAP_MAX_SNAPSHOTS)
+	if (altmmap_snapshot_count(origin) == ALTMMAP_MAX_SNAPSHOTS)
 		err = -EMFILE;
 	else
 		err = altmmap_barrier_protect(origin, 0, ALTMMAP_END) ?:
 		      altmmap_barrier_freeze(origin, image);
-	if (!err)
-		WRITE_ONCE(origin->nr_snapshots, origin->nr_snapshots + 1);
 	altmmap_barrier_unlock(origin);
 	return err;
 }
 
-/* Make the new and still unreachable @snapshot a cut of @origin. */
-int altmmap_snapshot_take(struct altmmap_object *snapshot, struct altmmap_object *origin)
+/* Make the new and still unreachable @obj a cut of @origin. */
+int altmmap_snapshot_take(struct altmmap_object *obj, struct altmmap_object *origin)
 {
-	struct altmmap_image *image;
+	struct altmmap_snapshot *snapshot;
 	int err;
 
 	if (!altmmap_tracked(origin))
 		return -EOPNOTSUPP;
-	image = kzalloc(sizeof(*image), GFP_KERNEL_ACCOUNT);
-	if (!image)
+	snapshot = kzalloc(sizeof(*snapshot), GFP_KERNEL_ACCOUNT);
+	if (!snapshot)
 		return -ENOMEM;
 
-	image->mapping = snapshot->inode->i_mapping;
-	err = snapshot_cut(origin, image);
+	snapshot->image.mapping = &obj->mapping;
+	err = snapshot_cut(origin, &snapshot->image);
 	if (err) {
-		kfree(image);
+		kfree(snapshot);
 		return err;
 	}
 
+	spin_lock_init(&snapshot->lock);
 	snapshot->origin = altmmap_object_get(origin);
-	snapshot->image = image;
-	altmmap_object_set_size(snapshot, image->size);
+	obj->source = snapshot;
+	altmmap_object_set_size(obj, snapshot->image.size);
 	return 0;
 }
 
-/* Called as the snapshot's inode is evicted. */
-void altmmap_snapshot_drop(struct altmmap_object *snapshot)
+/* Called as any object's inode is evicted. */
+void altmmap_snapshot_drop(struct altmmap_object *obj)
 {
-	struct altmmap_object *origin = snapshot->origin;
+	struct altmmap_snapshot *snapshot = altmmap_snapshot(obj);
+	struct altmmap_object *origin;
 
+	if (!snapshot)
+		return;
+	origin = snapshot->origin;
 	down_write(&origin->barrier);
-	altmmap_image_detach(origin, snapshot->image);
-	WRITE_ONCE(origin->nr_snapshots, origin->nr_snapshots - 1);
+	altmmap_image_detach(origin, &snapshot->image);
 	if (!origin->inode)
 		altmmap_images_prune(origin);
 	altmmap_barrier_unlock(origin);
 
-	altmmap_image_free(origin, snapshot->image);
-	kfree(snapshot->image);
+	altmmap_image_free(origin, &snapshot->image);
 	if (snapshot->zeroes)
 		folio_put(snapshot->zeroes);
-	snapshot->image = NULL;
-	snapshot->origin = NULL;
+	obj->source = NULL;
+	kfree(snapshot);
 	altmmap_object_put(origin);
 }
 
-static struct folio *zeroes_get(struct altmmap_object *snapshot)
+static struct folio *zeroes_get(struct altmmap_snapshot *snapshot)
 {
 	struct folio *folio;
 
-	xa_lock(&snapshot->store);
+	spin_lock(&snapshot->lock);
 	folio = snapshot->zeroes;
 	if (folio && folio_ref_count(folio) < ZEROES_MAX_REFS && !folio_test_hwpoison(folio))
 		folio_get(folio);
 	else
 		folio = NULL;
-	xa_unlock(&snapshot->store);
+	spin_unlock(&snapshot->lock);
 	return folio;
 }
 
 /* The kernel's own zero page cannot be returned from ->fault. Returns the folio locked. */
-static struct folio *snapshot_zeroes(struct altmmap_object *snapshot)
+static struct folio *snapshot_zeroes(struct altmmap_snapshot *snapshot)
 {
 	struct folio *folio, *old;
 
@@ -105,17 +119,17 @@ static struct folio *snapshot_zeroes(struct altmmap_object *snapshot)
 		altmmap_folio_release(folio);
 	}
 
-	folio = folio_alloc(ALTMMAP_GFP, 0);
+	folio = folio_alloc(ALTMMAP_GFP_LOOSE | __GFP_ZERO, 0);
 	if (!folio)
 		return ERR_PTR(-ENOMEM);
 	__folio_mark_uptodate(folio);
 	__folio_set_locked(folio);
 	folio_get(folio);
 
-	xa_lock(&snapshot->store);
+	spin_lock(&snapshot->lock);
 	old = snapshot->zeroes;
 	WRITE_ONCE(snapshot->zeroes, folio);
-	xa_unlock(&snapshot->store);
+	spin_unlock(&snapshot->lock);
 	if (old) {
 		/* Older pages of zeroes are only ever locked after newer ones. */
 		altmmap_outwait_faults(old);
@@ -125,13 +139,13 @@ static struct folio *snapshot_zeroes(struct altmmap_object *snapshot)
 }
 
 /* The folio to map at @index, locked and with a reference; errors as altmmap_image_lock()'s. */
-struct folio *altmmap_snapshot_lock(struct altmmap_object *snapshot, pgoff_t index)
+struct folio *altmmap_snapshot_lock(struct altmmap_snapshot *snapshot, pgoff_t index)
 {
-	return altmmap_image_lock(snapshot->origin, snapshot->image, index) ?:
+	return altmmap_image_lock(snapshot->origin, &snapshot->image, index) ?:
 	       snapshot_zeroes(snapshot);
 }
 
-int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot)
+int altmmap_rollback(struct altmmap_object *obj, struct altmmap_snapshot *snapshot)
 {
 	int err;
 
@@ -142,7 +156,7 @@ int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot
 
 	err = altmmap_barrier_lock(obj);
 	if (!err) {
-		err = altmmap_restore(obj, snapshot->image);
+		err = altmmap_restore(obj, &snapshot->image);
 		altmmap_barrier_unlock(obj);
 	}
 	return err;

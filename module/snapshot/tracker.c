@@ -6,10 +6,9 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "device/call.h"
+#include "abi.h"
 #include "snapshot/tracker.h"
 #include "store/barrier.h"
-#include "store/folios.h"
 
 #define COPY_BATCH 32
 
@@ -103,18 +102,6 @@ static long tracker_ioctl(struct file *file, unsigned int cmd, unsigned long add
 	return 0;
 }
 
-/* Lockless, so it looks for a change in the order in which one moves to the watch. */
-static bool tracker_has_news(struct tracker *tracker)
-{
-	struct altmmap_object *obj = tracker->obj;
-
-	if (xa_marked(&obj->store, ALTMMAP_MARK_OPEN))
-		return true;
-	smp_rmb(); /* Pairs with altmmap_barrier_protect(), as does the acquire. */
-	return smp_load_acquire(&obj->protecting) || READ_ONCE(tracker->watch.changed.nr) ||
-	       READ_ONCE(tracker->watch.spill_end) || READ_ONCE(tracker->size) != altmmap_size(obj);
-}
-
 static __poll_t tracker_poll(struct file *file, poll_table *wait)
 {
 	struct tracker *tracker = file->private_data;
@@ -124,7 +111,8 @@ static __poll_t tracker_poll(struct file *file, poll_table *wait)
 	poll_wait(file, &obj->wait, wait);
 	smp_mb(); /* Pairs with wq_has_sleeper() in altmmap_barrier_wake(). */
 
-	if (tracker_has_news(tracker))
+	if (altmmap_watch_has_news(obj, &tracker->watch) ||
+	    READ_ONCE(tracker->size) != altmmap_size(obj))
 		mask |= EPOLLIN | EPOLLRDNORM;
 	if (!READ_ONCE(obj->inode))
 		mask |= EPOLLHUP;
@@ -133,15 +121,8 @@ static __poll_t tracker_poll(struct file *file, poll_table *wait)
 
 static void tracker_free(struct tracker *tracker)
 {
-	struct altmmap_object *obj = tracker->obj;
-
-	down_write(&obj->barrier);
-	list_del(&tracker->watch.link);
-	WRITE_ONCE(obj->nr_trackers, obj->nr_trackers - 1);
-	altmmap_barrier_unlock(obj);
-
-	altmmap_ranges_clear(&tracker->watch.changed);
-	altmmap_object_put(obj);
+	altmmap_barrier_unwatch(tracker->obj, &tracker->watch);
+	altmmap_object_put(tracker->obj);
 	kfree(tracker);
 }
 
@@ -166,14 +147,11 @@ static int tracker_attach(struct tracker *tracker, struct altmmap_object *obj)
 	if (err)
 		return err;
 
-	/* Earlier writes go to the other trackers only. */
-	err = obj->nr_trackers < ALTMMAP_MAX_TRACKERS ?
-	      altmmap_barrier_protect(obj, 0, ALTMMAP_END) : -EMFILE;
+	err = obj->nr_watches < ALTMMAP_MAX_TRACKERS ? altmmap_barrier_watch(obj, &tracker->watch) :
+						       -EMFILE;
 	if (!err) {
 		tracker->obj = altmmap_object_get(obj);
 		tracker->size = obj->size;
-		list_add(&tracker->watch.link, &obj->watches);
-		WRITE_ONCE(obj->nr_trackers, obj->nr_trackers + 1);
 	}
 	altmmap_barrier_unlock(obj);
 	return err;

@@ -2,11 +2,11 @@
 /*
  * The step and the barrier: the one mechanism under every feature.
  *
- * Before a store or a write changes a folio, the folio passes the step, which
+ * Before a store or a write changes a page, the page passes the step, which
  * saves it for every image and marks it open. After that it changes unseen. The
- * barrier holds off the step and write-protects the open folios. When it has
+ * barrier holds off the step and write-protects the open pages. When it has
  * done the last one nothing can change, so what it sees is a consistent cut,
- * and its cost follows the folios written, not the size.
+ * and its cost follows the pages written, not the size.
  *
  * Truncation, hole punching and rollback hold the barrier themselves. They use
  * the step's two halves directly: altmmap_images_save(), then
@@ -16,40 +16,48 @@
 #include <linux/delay.h>
 #include <linux/rmap.h>
 
-#include "backing/prints.h"
 #include "store/barrier.h"
 #include "store/folios.h"
 #include "store/image.h"
+#include "store/open.h"
 #include "store/revoke.h"
 #include "store/trace.h"
+#include "store/trim.h"
 
 #define WATCH_MAX_RUNS	(1UL << 20)
-#define PROTECT_BATCH	32
 #define SECOND_LOOKS	6
 
-/* @folio is about to change. The caller holds the barrier and the folio's lock. */
-int altmmap_step(struct altmmap_object *obj, struct folio *folio)
+/*
+ * The page at @index is about to change, or all of @folio if that is huge. With
+ * @exposed, a mapping is to do it. The caller holds the barrier and the folio's lock.
+ */
+int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index, bool exposed)
 {
+	bool whole = !folio_test_large(folio) || altmmap_folio_huge(folio);
+	pgoff_t start = whole ? folio->index : index;
+	pgoff_t end = whole ? folio_next_index(folio) : index + 1;
 	int err;
 
-	if (!altmmap_tracked(obj) || altmmap_folio_writable(folio))
+	if (!altmmap_tracked(obj) || altmmap_folio_writable(folio) ||
+	    (!exposed && !altmmap_observed(obj)))
 		return 0;
 
-	err = list_empty(&obj->images) ? 0 : altmmap_images_save(obj, folio, 0, ALTMMAP_END);
+	/* Spare each write(2) a pass over all pages of a huge folio. */
+	if (!exposed && altmmap_folio_huge(folio) && altmmap_open_all(obj, start, end))
+		return 0;
+
+	err = altmmap_images_save(obj, folio, start, end) ?: altmmap_open_add(obj, start, end, exposed);
 	if (err)
 		return err;
-
-	if (obj->cache) {
-		altmmap_prints_note(obj, folio);
-		altmmap_store_dirty(obj, folio);
-	}
-	xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
-	folio_set_checked(folio);
+	if (obj->ops)
+		obj->ops->change(obj, folio);
+	if (whole && exposed)
+		folio_set_checked(folio);
 	altmmap_barrier_wake(obj);
 	return 0;
 }
 
-/* Tell every tracker that a range has changed. */
+/* Tell every watch that a range has changed. */
 void altmmap_barrier_report(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	struct altmmap_watch *watch;
@@ -67,6 +75,26 @@ void altmmap_barrier_report(struct altmmap_object *obj, pgoff_t start, pgoff_t e
 	}
 }
 
+static void report_group(struct altmmap_object *obj, const struct altmmap_group *group)
+{
+	unsigned int from, to;
+
+	if (!obj->nr_watches)
+		return;
+	for_each_set_bitrange(from, to, &group->pages, ALTMMAP_GROUP_PAGES)
+		altmmap_barrier_report(obj, group->start + from, group->start + to);
+	smp_wmb(); /* Pairs with altmmap_watch_has_news(): reported before it is closed. */
+}
+
+/* Lockless, so it looks for a change in the order in which one moves to the watch. */
+bool altmmap_watch_has_news(struct altmmap_object *obj, struct altmmap_watch *watch)
+{
+	if (altmmap_open_any(obj))
+		return true;
+	smp_rmb(); /* Pairs with report_group(). */
+	return READ_ONCE(watch->changed.nr) || READ_ONCE(watch->spill_end);
+}
+
 /* The folio that holds the bytes between the size and the end of its page, or NULL. */
 static struct folio *tail_find(struct altmmap_object *obj, loff_t size)
 {
@@ -81,7 +109,7 @@ bool altmmap_tail_is_zero(struct altmmap_object *obj)
 	bool zero = true;
 
 	if (folio) {
-		zero = altmmap_poisoned(folio, size >> PAGE_SHIFT) ||
+		zero = PageHWPoison(folio_file_page(folio, size >> PAGE_SHIFT)) ||
 		       !memchr_inv(altmmap_folio_byte(folio, size), 0,
 				   PAGE_SIZE - offset_in_page(size));
 		folio_put(folio);
@@ -91,127 +119,163 @@ bool altmmap_tail_is_zero(struct altmmap_object *obj)
 
 /*
  * Wipe what mappings have stored past the end. Those bytes belong to nobody, so
- * this takes no step. The caller keeps the size from changing.
+ * this takes no step. The caller keeps the size from changing, and may have the
+ * folio @locked already. Without its lock, migration could copy the old bytes.
  */
-void altmmap_tail_zero(struct altmmap_object *obj)
+void altmmap_tail_zero(struct altmmap_object *obj, struct folio *locked)
 {
-	struct folio *folio = tail_find(obj, obj->size);
+	pgoff_t index = obj->size >> PAGE_SHIFT;
+	struct folio *folio;
 
-	if (folio) {
+	if (!offset_in_page(obj->size))
+		return;
+	folio = locked && folio_contains(locked, index) ? locked : altmmap_store_lock(obj, index);
+	if (folio)
 		altmmap_folio_zero(folio, obj->size, round_up(obj->size, PAGE_SIZE));
-		folio_put(folio);
-	}
+	if (folio && folio != locked)
+		altmmap_folio_release(folio);
+}
+
+/* One walk over the open pages. */
+struct protect {
+	struct altmmap_object *obj;
+	pgoff_t end;
+	pgoff_t unmapped;		/* the end of what was last unmapped in bulk */
+	pgoff_t done;			/* the end of the last folio, which may span groups */
+	bool held;			/* that folio */
+	bool doubtful;			/* a folio is held, but perhaps not for long */
+	bool last_look;
+	unsigned long pages;
+};
+
+/* A folio that I/O may be writing to can still change. Returns whether that is so. */
+static bool protect_folio(struct protect *walk, struct folio *folio, bool stuck)
+{
+	folio_clear_checked(folio);
+	if (folio_mkclean(folio))
+		walk->obj->stored = true;
+	if (!altmmap_folio_held(folio))
+		return false;
+
+	altmmap_revoke(&walk->obj->mapping, folio, folio->index, folio_next_index(folio));
+	walk->doubtful |= !stuck && !folio_maybe_dma_pinned(folio);
+	return true;
 }
 
 /*
- * A folio that I/O may be writing to can still change, so it stays open for the
- * next barrier as well. Returns true if that is new, and may be a mistake.
+ * Each PTE that is write-protected costs a TLB flush. Where a page table's worth
+ * of them is open, unmapping them all and faulting them in again is far cheaper.
  */
-static bool protect_folio(struct altmmap_object *obj, struct folio *folio)
+static void protect_in_bulk(struct protect *walk, struct folio *folio, pgoff_t start)
 {
-	bool doubtful = false;
+	pgoff_t end = start + PTRS_PER_PTE;
 
-	/* A fault holds the folio's lock from the step until its PTE is in place. */
-	altmmap_folio_lock(folio);
-	if (altmmap_folio_exposed(folio)) {
-		if (folio_mkclean(folio))
-			obj->stored = true;
-		if (altmmap_folio_held(folio)) {
-			altmmap_revoke(folio->mapping, folio, folio->index, folio_next_index(folio));
-			xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
-			doubtful = altmmap_folio_writable(folio) && !folio_maybe_dma_pinned(folio);
-		} else {
-			folio_clear_mappedtodisk(folio);
-		}
-	}
-	folio_clear_checked(folio);
-	altmmap_barrier_report(obj, folio->index, folio_next_index(folio));
-	altmmap_folio_release(folio);
-	return doubtful;
+	if (start < walk->unmapped || end > walk->end || altmmap_folio_huge(folio) ||
+	    folio_test_mlocked(folio) || !altmmap_open_all(walk->obj, start, end))
+		return;
+	walk->unmapped = end;
+	altmmap_store_unmap(walk->obj, start, end);
+	walk->obj->stored = true;
 }
 
-/* Close the write-protected folios that nobody holds now. Returns whether any is in doubt. */
-static bool protect_close_free(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
+/* Returns those of the group's pages that have to stay open. */
+static unsigned long protect_group(struct protect *walk, const struct altmmap_group *group)
 {
-	bool doubtful = false;
+	unsigned long left = group->exposed ? group->pages : 0, held = 0, mask;
 	struct folio *folio;
+	pgoff_t index;
 
-	while ((folio = altmmap_store_next(obj, &index, end, ALTMMAP_MARK_OPEN))) {
-		if (altmmap_folio_held(folio)) {
-			doubtful |= !folio_maybe_dma_pinned(folio);
-		} else {
-			/* Its I/O may have ended since it was reported, but not since the cut. */
-			xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
-			folio_clear_mappedtodisk(folio);
+	for (; left; left &= ~mask) {
+		index = group->start + __ffs(left);
+		if (index >= walk->done) {
+			/* A fault holds the folio's lock from the step until its PTE is in place. */
+			folio = altmmap_store_lock(walk->obj, index);
+			if (folio && left == ALTMMAP_GROUP_ALL)
+				protect_in_bulk(walk, folio, index);
+			walk->held = folio && protect_folio(walk, folio, group->stuck);
+			walk->done = folio ? folio_next_index(folio) : index + 1;
+			if (folio)
+				altmmap_folio_release(folio);
 		}
-		altmmap_folio_release(folio);
+		mask = altmmap_group_mask(group->start, index, walk->done);
+		if (walk->held)
+			held |= left & mask;
 	}
-	return doubtful;
+	return held;
+}
+
+static int protect_walk(struct protect *walk, pgoff_t index)
+{
+	struct altmmap_group group;
+	unsigned long held;
+
+	while (altmmap_open_next(walk->obj, &index, walk->end, &group)) {
+		held = protect_group(walk, &group);
+		report_group(walk->obj, &group);
+		altmmap_open_close(walk->obj, group.start, group.pages & ~held, walk->last_look);
+		walk->pages += hweight_long(group.pages);
+		if (fatal_signal_pending(current))
+			return -EINTR;
+	}
+	return 0;
 }
 
 /*
  * Faults, zaps and futexes hold a folio for a moment, and look like I/O meanwhile.
  * Give them a few milliseconds, unless a store waits for us: that may be the holder.
  */
-static void protect_look_again(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+static int protect_look_again(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
+	struct protect walk;
 	unsigned int look;
+	int err;
 
-	for (look = 0; protect_close_free(obj, start, end) && look < SECOND_LOOKS; look++) {
-		if (atomic_read(&obj->stores_waiting))
-			break;
+	altmmap_lru_drain();
+	for (look = 0; ; look++) {
+		walk = (struct protect) { obj, end, .last_look = look == SECOND_LOOKS };
+		err = protect_walk(&walk, start);
+		if (err || !walk.doubtful || walk.last_look || atomic_read(&obj->stores_waiting))
+			return err;
 		fsleep(50 << look);
 	}
 }
 
 /*
- * Write-protect the open folios in a range and hand them to the trackers. Being
- * killed part way leaves the rest open, which is safe.
+ * Write-protect the open pages in a range and hand them to the watches. Those that
+ * I/O holds stay open for the next barrier as well. Being killed part way leaves
+ * the rest open, which is safe.
  */
 int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
-	struct folio *folios[PROTECT_BATCH];
-	unsigned long pages = 0;
-	pgoff_t index = start;
-	unsigned int nr, i;
-	bool doubtful = false;
-	int err = 0;
+	struct protect walk = { obj, end };
+	int err = protect_walk(&walk, start);
 
-	lockdep_assert_held_write(&obj->barrier);
-	WRITE_ONCE(obj->protecting, xa_marked(&obj->store, ALTMMAP_MARK_OPEN));
-	smp_wmb(); /* Pairs with tracker_has_news(), as does the release below. */
-	while (!err && (nr = altmmap_store_take_open(obj, &index, end, folios, PROTECT_BATCH))) {
-		for (i = 0; i < nr; i++) {
-			pages += folio_nr_pages(folios[i]);
-			doubtful |= protect_folio(obj, folios[i]);
-		}
-		if (fatal_signal_pending(current))
-			err = -EINTR;
-		cond_resched();
-	}
-	if (doubtful && !err)
-		protect_look_again(obj, start, end);
-	/* After the reports. */
-	smp_store_release(&obj->protecting, false);
-
+	if (!err && walk.doubtful)
+		err = protect_look_again(obj, start, end);
 	if (!err && start < altmmap_end(obj) && altmmap_end(obj) <= end)
-		altmmap_tail_zero(obj);
-	if (pages)
+		altmmap_tail_zero(obj, NULL);
+	if (walk.pages)
 		altmmap_barrier_wake(obj);
-	trace_altmmap_barrier(obj, pages);
+	trace_altmmap_barrier(obj, walk.pages);
 	return err;
 }
 
-/* A folio that is still open can change without a step, so no image may share it. */
+/* A page that is still open can change without a step, so no image may share it. */
 int altmmap_barrier_save_pinned(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
-	pgoff_t index = start;
+	struct altmmap_group group;
 	struct folio *folio;
+	unsigned int bit;
 	int err = 0;
 
-	while (!err && (folio = altmmap_store_next(obj, &index, end, ALTMMAP_MARK_OPEN))) {
-		err = altmmap_images_save(obj, folio, start, end);
-		altmmap_folio_release(folio);
+	while (!err && altmmap_open_next(obj, &start, end, &group)) {
+		for_each_set_bit(bit, &group.pages, ALTMMAP_GROUP_PAGES) {
+			folio = err ? NULL : altmmap_store_lock(obj, group.start + bit);
+			if (!folio)
+				continue;
+			err = altmmap_images_save(obj, folio, group.start + bit, group.start + bit + 1);
+			altmmap_folio_release(folio);
+		}
 	}
 	return err;
 }
@@ -230,12 +294,34 @@ int altmmap_barrier_freeze(struct altmmap_object *obj, struct altmmap_image *ima
 	return err;
 }
 
+/* Start @watch, from a write-protection on: earlier writes go to the others only. */
+int altmmap_barrier_watch(struct altmmap_object *obj, struct altmmap_watch *watch)
+{
+	int err = altmmap_barrier_protect(obj, 0, ALTMMAP_END);
+
+	if (!err) {
+		list_add(&watch->link, &obj->watches);
+		WRITE_ONCE(obj->nr_watches, obj->nr_watches + 1);
+		WRITE_ONCE(obj->was_observed, true);
+	}
+	return err;
+}
+
+void altmmap_barrier_unwatch(struct altmmap_object *obj, struct altmmap_watch *watch)
+{
+	down_write(&obj->barrier);
+	list_del(&watch->link);
+	WRITE_ONCE(obj->nr_watches, obj->nr_watches - 1);
+	altmmap_barrier_unlock(obj);
+	altmmap_ranges_clear(&watch->changed);
+}
+
 /* The part of a sync that every object shares: protect, and stamp any stores. */
 int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	int err = altmmap_barrier_protect(obj, start, end);
 
-	if (!altmmap_tracked(obj) && mapping_writably_mapped(obj->inode->i_mapping))
+	if (!altmmap_tracked(obj) && mapping_writably_mapped(&obj->mapping))
 		obj->stored = true;
 	if (obj->stored)
 		altmmap_object_touch(obj, true);
@@ -243,19 +329,24 @@ int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	return err;
 }
 
-/* The last barrier, as the inode is evicted. Trackers and snapshots may live on. */
-void altmmap_barrier_retire(struct altmmap_object *obj)
+/*
+ * The last barrier, as the inode is evicted. Watches and images may live on. The
+ * folios that those need pass to @foster, a regular inode of the greatest size.
+ */
+void altmmap_barrier_retire(struct altmmap_object *obj, struct inode *foster)
 {
-	struct folio *folio;
+	struct altmmap_group group;
 	pgoff_t index = 0;
 
+	altmmap_trim_delist(obj);
 	down_write(&obj->barrier);
-	while ((obj->nr_trackers || obj->nr_snapshots) &&
-	       (folio = altmmap_store_next(obj, &index, ALTMMAP_END, ALTMMAP_MARK_OPEN))) {
-		altmmap_barrier_report(obj, folio->index, index);
-		xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_OPEN);
-		altmmap_folio_release(folio);
-	}
+	while (obj->nr_watches && altmmap_open_next(obj, &index, ALTMMAP_END, &group))
+		report_group(obj, &group);
+	xa_destroy(&obj->open);
+
+	/* The kernel looks at the host under a folio's lock, and pruning takes each. */
+	WRITE_ONCE(obj->mapping.host, foster);
+	obj->inode->i_mapping = &obj->inode->i_data;
 	WRITE_ONCE(obj->inode, NULL);
 	altmmap_images_prune(obj);
 	altmmap_barrier_unlock(obj);

@@ -4,10 +4,10 @@
 
 #include <linux/poll.h>
 
-#include "store/object.h"
+#include "store/image.h"
 
 /*
- * What one tracker has yet to collect. Ranges that find no room in @changed
+ * What one watcher has yet to collect. Ranges that find no room in @changed
  * widen the spill instead: too much may be reported, but never too little.
  */
 struct altmmap_watch {
@@ -17,41 +17,31 @@ struct altmmap_watch {
 	pgoff_t spill_end;		/* 0 without a spill */
 };
 
-int altmmap_step(struct altmmap_object *obj, struct folio *folio);
+int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index, bool exposed);
 
 int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 int altmmap_barrier_save_pinned(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 int altmmap_barrier_freeze(struct altmmap_object *obj, struct altmmap_image *image);
 int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_barrier_report(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
-void altmmap_barrier_retire(struct altmmap_object *obj);
+void altmmap_barrier_retire(struct altmmap_object *obj, struct inode *foster);
+
+int altmmap_barrier_watch(struct altmmap_object *obj, struct altmmap_watch *watch);
+void altmmap_barrier_unwatch(struct altmmap_object *obj, struct altmmap_watch *watch);
+bool altmmap_watch_has_news(struct altmmap_object *obj, struct altmmap_watch *watch);
 
 bool altmmap_tail_is_zero(struct altmmap_object *obj);
-void altmmap_tail_zero(struct altmmap_object *obj);
+void altmmap_tail_zero(struct altmmap_object *obj, struct folio *locked);
 
-/* Has the locked @folio passed the step since it was last write-protected? */
+/* Has all of the locked @folio passed the step for a mapping, since it was write-protected? */
 static inline bool altmmap_folio_writable(struct folio *folio)
 {
 	return folio_test_checked(folio);
 }
 
-/*
- * Has a mapping been allowed to write to the locked @folio, or to pin it for that,
- * since a barrier last closed it? If not, whoever holds it is a reader.
- */
-static inline bool altmmap_folio_exposed(struct folio *folio)
-{
-	return folio_test_mappedtodisk(folio);
-}
-
-static inline void altmmap_folio_expose(struct folio *folio)
-{
-	folio_set_mappedtodisk(folio);
-}
-
 static inline void altmmap_barrier_wake(struct altmmap_object *obj)
 {
-	if (obj->nr_trackers && wq_has_sleeper(&obj->wait))
+	if (obj->nr_watches && wq_has_sleeper(&obj->wait))
 		wake_up_interruptible_poll(&obj->wait, EPOLLIN | EPOLLRDNORM);
 }
 

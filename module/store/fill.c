@@ -1,94 +1,101 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Getting the folio at an index: finding it, filling a hole, or loading it. */
+/* Getting the folio at an index: finding it, filling a hole, or having it loaded. */
 
-#include "backing/evict.h"
-#include "backing/load.h"
 #include "store/fill.h"
-#include "store/folios.h"
+#include "store/trim.h"
 
-#define AHEAD_BATCH 32
+#define AHEAD_MAX 256UL
 
-/* Returns the new folio locked and with a reference. */
-static struct folio *page_add(struct altmmap_object *obj, pgoff_t index, unsigned int order)
+static struct folio *fill_alloc(struct vm_fault *vmf, pgoff_t index, unsigned int order, gfp_t gfp)
 {
-	struct folio *folio = folio_alloc(order ? ALTMMAP_GFP_TRY : ALTMMAP_GFP, order);
-	int ret;
-
-	if (!folio)
-		return ERR_PTR(-ENOMEM);
-
-	__folio_set_locked(folio);
-	folio_get(folio);
-	ret = altmmap_store_add(obj, index, &folio, 1);
-	if (ret == -ENOSPC && !order)
-		ret = altmmap_evict_store(obj, index, &folio, 1);
-	if (ret > 0)
-		return folio;
-
-	folio_unlock(folio);
-	folio_put_refs(folio, 2);
-	return ERR_PTR(ret);
+	/* A few more base pages are cheaper than compaction. */
+	if (order == ALTMMAP_RUN_ORDER)
+		gfp &= ~__GFP_DIRECT_RECLAIM;
+	if (!vmf)
+		return folio_alloc(gfp, order);
+	return altmmap_vma_alloc_folio(gfp, order, vmf->vma,
+				       max(vmf->vma->vm_start, (vmf->address & PAGE_MASK) +
+							       ((index - vmf->pgoff) << PAGE_SHIFT)));
 }
 
-static struct folio *page_fill(struct altmmap_object *obj, pgoff_t index, enum altmmap_fill fill,
-			       loff_t size)
+/* Returns the new folio locked and with a reference. */
+static struct folio *fill_add(struct altmmap_object *obj, struct vm_fault *vmf, pgoff_t index,
+			      unsigned int order, gfp_t gfp, xa_mark_t mark)
+{
+	struct folio *folio = fill_alloc(vmf, index, order, gfp);
+	int err = folio ? altmmap_store_add(obj, folio, index, gfp, mark) : -ENOMEM;
+
+	if (!err)
+		return folio;
+	if (folio)
+		folio_put(folio);
+	return ERR_PTR(err);
+}
+
+static struct folio *fill_hole(struct altmmap_object *obj, pgoff_t index,
+			       const struct altmmap_fill *fill, xa_mark_t mark)
 {
 	pgoff_t start = round_down(index, ALTMMAP_HUGE_PAGES);
 	pgoff_t end = start + ALTMMAP_HUGE_PAGES;
 	struct folio *folio;
 
-	if (obj->cache)
-		altmmap_evict_enlist();
-	if (!(obj->flags & ALTMMAP_HUGE) || end > altmmap_pages(size) ||
+	if (obj->ops)
+		obj->ops->expect(obj, 1);
+	if (!(obj->flags & ALTMMAP_HUGE) || end > altmmap_pages(fill->size) ||
 	    altmmap_store_first(obj, start, end) < end)
-		return page_add(obj, index, 0);
+		return fill_add(obj, fill->vmf, index, 0, ALTMMAP_GFP, mark);
 
-	if (IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE) && fill == ALTMMAP_FILL_HUGE &&
+	if (IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE) && !fill->base &&
 	    altmmap_quota_room(obj->quota) >= ALTMMAP_HUGE_PAGES) {
-		folio = page_add(obj, start, ALTMMAP_HUGE_ORDER);
+		folio = fill_add(obj, fill->vmf, start, ALTMMAP_HUGE_ORDER, ALTMMAP_GFP_TRY, mark);
 		if (!IS_ERR(folio) || folio == ERR_PTR(-EEXIST))
 			return folio;
 	}
 
-	folio = page_add(obj, index, 0);
+	folio = fill_add(obj, fill->vmf, index, 0, ALTMMAP_GFP, mark);
 	if (!IS_ERR(folio))
 		atomic_long_inc(&obj->huge_fallbacks);
 	return folio;
 }
 
-/**
- * altmmap_page_missing() - get a folio that a lookup has just missed
- * @obj: the object, with its barrier held
- * @index: the page
- * @fill: what to do about a hole
- * @size: the size that the object has, or is about to have
- *
- * Return: the folio, locked and with a reference; NULL for a hole left alone;
- * -ENODATA if the page has to be loaded first; -ENOSPC or -ENOMEM.
- */
-struct folio *altmmap_page_missing(struct altmmap_object *obj, pgoff_t index,
-				   enum altmmap_fill fill, loff_t size)
+static struct folio *fill_missing(struct altmmap_object *obj, pgoff_t index,
+				  const struct altmmap_fill *fill, xa_mark_t mark)
 {
 	struct folio *folio;
 
 	do {
-		if (altmmap_in_file(obj, index))
+		if (altmmap_source_has(obj, index))
 			return ERR_PTR(-ENODATA);
-		if (fill == ALTMMAP_FILL_NONE)
+		if (!fill)
 			return NULL;
-		folio = page_fill(obj, index, fill, size);
+		folio = fill_hole(obj, index, fill, mark);
 		if (folio == ERR_PTR(-EEXIST))
 			folio = altmmap_store_lock(obj, index);
 	} while (!folio);
 	return folio;
 }
 
-/*
- * altmmap_page_get() under the exclusive barrier, where it also loads. A caller that
- * fills holes ends with altmmap_page_settle().
+/**
+ * altmmap_fill_missing() - get a folio that a lookup has just missed
+ * @obj: the object, with its barrier held
+ * @index: the page
+ * @fill: how to fill a hole, or NULL to leave it
+ *
+ * Return: the folio, locked and with a reference; NULL for a hole left alone;
+ * -ENODATA if the page has to be loaded first; -ENOSPC or -ENOMEM.
  */
-struct folio *altmmap_page_get_exclusive(struct altmmap_object *obj, pgoff_t index,
-					 enum altmmap_fill fill, loff_t size)
+struct folio *altmmap_fill_missing(struct altmmap_object *obj, pgoff_t index,
+				   const struct altmmap_fill *fill)
+{
+	return fill_missing(obj, index, fill, XA_PRESENT);
+}
+
+/*
+ * altmmap_fill_get() under the exclusive barrier, where it also loads. A caller that
+ * fills holes ends with altmmap_fill_settle().
+ */
+struct folio *altmmap_fill_exclusive(struct altmmap_object *obj, pgoff_t index,
+				     const struct altmmap_fill *fill)
 {
 	struct folio *folio;
 	int err;
@@ -97,91 +104,84 @@ struct folio *altmmap_page_get_exclusive(struct altmmap_object *obj, pgoff_t ind
 	if (fatal_signal_pending(current))
 		return ERR_PTR(-EINTR);
 	cond_resched();
-	folio = altmmap_store_lock(obj, index);
-	if (folio)
-		return folio;
 
-	while ((folio = altmmap_page_get(obj, index, fill, size)) == ERR_PTR(-ENODATA)) {
-		err = altmmap_load_exclusive(obj, index);
+	while ((folio = altmmap_store_lock(obj, index) ?:
+			fill_missing(obj, index, fill, ALTMMAP_MARK_FRESH)) == ERR_PTR(-ENODATA)) {
+		err = obj->ops->load(obj, index, true);
 		if (err)
 			return ERR_PTR(err);
 	}
-	if (!obj->cache && !IS_ERR_OR_NULL(folio))
-		xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_FRESH);
+	if (!IS_ERR_OR_NULL(folio))
+		altmmap_fill_claim(obj, folio, ALTMMAP_MARK_AHEAD);
 	return folio;
 }
 
-/* Keep the locked @folio from eviction, to change it if the operation goes ahead. */
-int altmmap_page_hold(struct altmmap_object *obj, struct folio *folio)
-{
-	int err = 0;
-
-	if (!obj->cache)
-		return 0;
-	if (xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN))
-		err = altmmap_ranges_add(&obj->cache->held, folio->index, folio_next_index(folio));
-	if (!err)
-		altmmap_store_dirty(obj, folio);
-	return err;
-}
-
-static void settle_held(struct altmmap_object *obj, bool keep)
-{
-	struct altmmap_run *run;
-	pgoff_t index;
-
-	altmmap_ranges_for_each(run, &obj->cache->held) {
-		for (index = run->start; !keep && index < run->end; index++) {
-			xa_clear_mark(&obj->store, index, ALTMMAP_MARK_DIRTY);
-			xa_set_mark(&obj->store, index, ALTMMAP_MARK_CLEAN);
-			cond_resched();
-		}
-	}
-	altmmap_ranges_clear(&obj->cache->held);
-}
-
-static void settle_fresh(struct altmmap_object *obj, bool keep)
+/* The end of preparing an operation: keep what it allocated and held, or undo that. */
+void altmmap_fill_settle(struct altmmap_object *obj, bool keep)
 {
 	struct folio *folio;
 	pgoff_t index = 0;
 
+	if (obj->ops) {
+		obj->ops->settle(obj, keep);
+		return;
+	}
+
 	while ((folio = altmmap_store_next(obj, &index, ALTMMAP_END, ALTMMAP_MARK_FRESH))) {
-		/* A fault may have claimed it before we had the lock. */
-		if (!keep && xa_get_mark(&obj->store, folio->index, ALTMMAP_MARK_FRESH))
+		/* A fault needs no barrier, and may have claimed it before we had the lock. */
+		if (!keep && altmmap_store_marked(obj, folio->index, ALTMMAP_MARK_FRESH))
 			altmmap_store_remove(obj, folio);
 		else
-			xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_FRESH);
+			altmmap_store_mark(obj, folio->index, ALTMMAP_MARK_FRESH, false);
 		altmmap_folio_release(folio);
 	}
 }
 
-/* The end of preparing an operation: keep what it allocated and held, or undo that. */
-void altmmap_page_settle(struct altmmap_object *obj, bool keep)
+/* A run has come as far as @index, so it has used what was allocated for it last time. */
+static void ahead_confirm(struct altmmap_object *obj, pgoff_t index)
 {
-	if (obj->cache)
-		settle_held(obj, keep);
-	else
-		settle_fresh(obj, keep);
+	XA_STATE(xas, &obj->mapping.i_pages, index - min(index, AHEAD_MAX + ALTMMAP_RUN_PAGES));
+	struct folio *folio;
+
+	xas_lock_irq(&xas);
+	xas_for_each_marked(&xas, folio, index - 1, ALTMMAP_MARK_AHEAD)
+		xas_clear_mark(&xas, ALTMMAP_MARK_AHEAD);
+	xas_unlock_irq(&xas);
 }
 
-/* Fill the hole at @start, up to @end, as far as that is easy. Under the barrier. */
-void altmmap_page_ahead(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+/*
+ * If a fault on a hole continues a sequential run, fill that hole and as many more
+ * as the run is long, up to @end and as far as that is easy. Returns where the new
+ * pages end. Under the barrier.
+ */
+pgoff_t altmmap_fill_ahead(struct altmmap_object *obj, struct vm_fault *vmf, pgoff_t end)
 {
-	struct folio *folios[AHEAD_BATCH];
-	int nr, stored;
+	bool large = IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE);
+	pgoff_t index = vmf->pgoff;
+	unsigned long nr = obj->ops ? 0 : altmmap_store_behind(obj, index, AHEAD_MAX);
+	struct folio *folio;
+	unsigned int order;
 
-	end = altmmap_store_first(obj, start, end);
-	while (start < end) {
-		for (nr = 0; nr < AHEAD_BATCH && start + nr < end; nr++) {
-			folios[nr] = folio_alloc(ALTMMAP_GFP_TRY, 0);
-			if (!folios[nr])
-				break;
-		}
-		stored = nr ? max(altmmap_store_add(obj, start, folios, nr), 0) : 0;
-		while (nr > stored)
-			folio_put(folios[--nr]);
-		if (stored < AHEAD_BATCH)
+	if (nr < ALTMMAP_RUN_PAGES)
+		return index;
+	ahead_confirm(obj, index);
+	if (altmmap_quota_room(obj->quota) < 4 * nr)
+		return index;
+
+	end = altmmap_store_first(obj, index, min(end, round_up(index + nr, ALTMMAP_RUN_PAGES)));
+	while (index < end) {
+		order = large && IS_ALIGNED(index, ALTMMAP_RUN_PAGES) &&
+			index + ALTMMAP_RUN_PAGES <= end ? ALTMMAP_RUN_ORDER : 0;
+		folio = fill_add(obj, vmf, index, order, ALTMMAP_GFP_TRY, ALTMMAP_MARK_AHEAD);
+		if (!IS_ERR(folio)) {
+			index = folio_next_index(folio);
+			altmmap_folio_release(folio);
+		} else if (order && folio == ERR_PTR(-ENOMEM)) {
+			large = false;
+		} else {
 			break;
-		start += stored;
+		}
 	}
+	altmmap_trim_enlist(obj);
+	return index;
 }

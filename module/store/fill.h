@@ -4,33 +4,40 @@
 
 #include "store/folios.h"
 
-/* What altmmap_page_get() does about a hole. */
-enum altmmap_fill {
-	ALTMMAP_FILL_NONE,
-	ALTMMAP_FILL_BASE,
-	ALTMMAP_FILL_HUGE,	/* if the object is huge and the folio ends within the size */
+/* What to do about a hole. */
+struct altmmap_fill {
+	/* If the object is huge, it gets a huge folio where one ends within this size. */
+	loff_t size;
+	bool base;			/* not this time; that counts as a fallback */
+	struct vm_fault *vmf;		/* if set, the pages go where its memory policy says */
 };
 
-struct folio *altmmap_page_missing(struct altmmap_object *obj, pgoff_t index,
-				   enum altmmap_fill fill, loff_t size);
-struct folio *altmmap_page_get_exclusive(struct altmmap_object *obj, pgoff_t index,
-					 enum altmmap_fill fill, loff_t size);
-int altmmap_page_hold(struct altmmap_object *obj, struct folio *folio);
-void altmmap_page_settle(struct altmmap_object *obj, bool keep);
-void altmmap_page_ahead(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+struct folio *altmmap_fill_missing(struct altmmap_object *obj, pgoff_t index,
+				   const struct altmmap_fill *fill);
+struct folio *altmmap_fill_exclusive(struct altmmap_object *obj, pgoff_t index,
+				     const struct altmmap_fill *fill);
+void altmmap_fill_settle(struct altmmap_object *obj, bool keep);
+pgoff_t altmmap_fill_ahead(struct altmmap_object *obj, struct vm_fault *vmf, pgoff_t end);
 
-/* A fault needs no barrier to map the locked @folio. From then on it may hold data. */
-static inline void altmmap_page_claim(struct altmmap_object *obj, struct folio *folio)
+/* The folio at @index. Arguments and results are those of altmmap_fill_missing(). */
+static inline struct folio *altmmap_fill_get(struct altmmap_object *obj, pgoff_t index,
+					     const struct altmmap_fill *fill)
 {
-	if (unlikely(xa_marked(&obj->store, ALTMMAP_MARK_FRESH)) && !(obj->flags & ALTMMAP_BACKED))
-		xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_FRESH);
+	return altmmap_store_lock(obj, index) ?: altmmap_fill_missing(obj, index, fill);
 }
 
-/* The folio at @index. Arguments and results are those of altmmap_page_missing(). */
-static inline struct folio *altmmap_page_get(struct altmmap_object *obj, pgoff_t index,
-					     enum altmmap_fill fill, loff_t size)
+/* Keep the locked @folio resident, to change it if the operation goes ahead. */
+static inline int altmmap_fill_hold(struct altmmap_object *obj, struct folio *folio)
 {
-	return altmmap_store_lock(obj, index) ?: altmmap_page_missing(obj, index, fill, size);
+	return obj->ops ? obj->ops->hold(obj, folio) : 0;
+}
+
+/* Somebody wants the locked @folio, so it must not be taken back for having @mark. */
+static inline void altmmap_fill_claim(struct altmmap_object *obj, struct folio *folio,
+				      xa_mark_t mark)
+{
+	if (!obj->ops && unlikely(altmmap_store_marked(obj, folio->index, mark)))
+		altmmap_store_mark(obj, folio->index, mark, false);
 }
 
 #endif

@@ -1,17 +1,65 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The sparse store: an xarray of folios, each with one reference from it.
+ * The sparse store: folios in a page cache of the object's own.
  *
- * A stored folio always has valid contents. It has ->mapping and ->index, for
- * futexes and rmap walks, but is in no page cache and on no LRU list, so the
- * kernel never reclaims, migrates, splits or writes it back. Lookups are
- * lockless, as in the page cache; a locked folio stays in the store.
+ * So the kernel can find, count, lock, move and split them. It cannot take one
+ * away: the mapping is unevictable, and every folio stays dirty, with nowhere to
+ * be written to. Lookups are lockless; a locked folio stays as and where it is.
+ *
+ * A folio that is not up to date is being trimmed, or else stands in for one
+ * that memory has failed under.
  */
 
 #include <linux/highmem.h>
 #include <linux/sched.h>
 
 #include "store/folios.h"
+#include "store/image.h"
+#include "store/open.h"
+#include "store/revoke.h"
+#include "store/trim.h"
+
+/* Unless the poisoned folio leaves, the kernel takes the failure for unhandled. */
+static int store_error_remove(struct address_space *mapping, struct folio *folio)
+{
+	struct folio *stand_in;
+
+	if (folio_mapped(folio))
+		return -EBUSY;
+	stand_in = folio_alloc(ALTMMAP_GFP_TRY, 0);
+	if (!stand_in)
+		return -ENOMEM;
+
+	__folio_set_locked(stand_in);
+	folio_set_dirty(stand_in);
+	replace_page_cache_folio(folio, stand_in);
+	folio_add_lru(stand_in);
+	altmmap_folio_release(stand_in);
+	return 0;
+}
+
+ALTMMAP_ERROR_REMOVE_GLUE(store_error_remove)
+
+/* Without ->read_folio, read-ahead adds nothing. Dirty folios are never collapsed. */
+static const struct address_space_operations store_aops = {
+	.dirty_folio	= noop_dirty_folio,
+	.migrate_folio	= filemap_migrate_folio,
+	ALTMMAP_ERROR_REMOVE(store_error_remove),
+};
+
+void altmmap_store_init(struct altmmap_object *obj)
+{
+	struct address_space *mapping = &obj->mapping;
+
+	address_space_init_once(mapping);
+	init_rwsem(&mapping->invalidate_lock);
+	mapping->host = obj->inode;
+	mapping->a_ops = &store_aops;
+	mapping_set_gfp_mask(mapping, GFP_HIGHUSER_MOVABLE);
+	mapping_set_unevictable(mapping);
+	mapping_set_folio_order_range(mapping, 0, obj->flags & ALTMMAP_HUGE ? ALTMMAP_HUGE_ORDER :
+									   ALTMMAP_RUN_ORDER);
+}
 
 /* Pin what an RCU lookup found. False if it has left the store meanwhile. */
 static __always_inline bool store_hold(struct xa_state *xas, struct folio *folio)
@@ -26,7 +74,7 @@ static __always_inline bool store_hold(struct xa_state *xas, struct folio *folio
 
 static __always_inline struct folio *store_get(struct altmmap_object *obj, pgoff_t index)
 {
-	XA_STATE(xas, &obj->store, index);
+	XA_STATE(xas, &obj->mapping.i_pages, index);
 	struct folio *folio;
 
 	rcu_read_lock();
@@ -38,14 +86,14 @@ static __always_inline struct folio *store_get(struct altmmap_object *obj, pgoff
 	return folio;
 }
 
-/* Lock a folio that a lookup found. False, having put it, if it has left the store. */
+/* Lock a folio that a lookup found. False, having put it, if the lookup is to be repeated. */
 static __always_inline bool store_lock(struct altmmap_object *obj, struct folio *folio)
 {
 	altmmap_folio_lock(folio);
-	/* Folios that only snapshots still use are stored without a mapping. */
-	if (likely(folio->mapping) || xa_load(&obj->store, folio->index) == folio)
+	if (likely(folio->mapping && (folio_test_uptodate(folio) || !READ_ONCE(obj->trimming))))
 		return true;
 	altmmap_folio_release(folio);
+	altmmap_trim_wait(obj);
 	return false;
 }
 
@@ -70,7 +118,7 @@ struct folio *altmmap_store_lock(struct altmmap_object *obj, pgoff_t index)
 struct folio *altmmap_store_find(struct altmmap_object *obj, pgoff_t start, pgoff_t end,
 				 xa_mark_t filter)
 {
-	XA_STATE(xas, &obj->store, start);
+	XA_STATE(xas, &obj->mapping.i_pages, start);
 	struct folio *folio;
 
 	if (start >= end)
@@ -105,65 +153,10 @@ struct folio *altmmap_store_next(struct altmmap_object *obj, pgoff_t *index, pgo
 	return folio;
 }
 
-/*
- * Gather the next open folios with a reference each, unmark them and move *@index
- * past them. Open folios are not evicted, and the caller has the barrier.
- */
-unsigned int altmmap_store_take_open(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
-				     struct folio **folios, unsigned int max)
-{
-	XA_STATE(xas, &obj->store, *index);
-	struct folio *folio;
-	unsigned int nr = 0;
-
-	if (*index >= end)
-		return 0;
-
-	xas_lock(&xas);
-	xas_for_each_marked(&xas, folio, end - 1, ALTMMAP_MARK_OPEN) {
-		xas_clear_mark(&xas, ALTMMAP_MARK_OPEN);
-		folio_get(folio);
-		*index = folio_next_index(folio);
-		folios[nr++] = folio;
-		if (nr == max)
-			break;
-	}
-	xas_unlock(&xas);
-	return nr;
-}
-
-/*
- * Gather the next run of adjacent pages, and move *@index to its start. The
- * caller holds the barrier, and the object has only base pages. The pages have
- * a reference each if the object is backed, since only eviction could take
- * them away.
- */
-unsigned int altmmap_store_run(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
-			       struct page **pages, unsigned int max)
-{
-	XA_STATE(xas, &obj->store, *index);
-	struct folio *folio;
-	unsigned int nr = 0;
-
-	rcu_read_lock();
-	folio = xas_find(&xas, end - 1);
-	*index = xas.xa_index;
-	while (folio && !xa_is_internal(folio)) {
-		if (PageHWPoison(folio_page(folio, 0)) || (obj->cache && !store_hold(&xas, folio)))
-			break;
-		pages[nr++] = folio_page(folio, 0);
-		if (nr == max || *index + nr == end)
-			break;
-		folio = xas_next(&xas);
-	}
-	rcu_read_unlock();
-	return nr;
-}
-
 /* The first resident index in a range, or @end. */
 pgoff_t altmmap_store_first(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
-	return start < end && xa_find(&obj->store, &start, end - 1, XA_PRESENT) ? start : end;
+	return start < end && xa_find(&obj->mapping.i_pages, &start, end - 1, XA_PRESENT) ? start : end;
 }
 
 /*
@@ -175,162 +168,180 @@ unsigned long altmmap_store_behind(struct altmmap_object *obj, pgoff_t index, un
 {
 	unsigned long distance = 1;
 
-	while (distance <= min(index, max) && xa_load(&obj->store, index - distance))
+	while (distance <= min(index, max) && altmmap_store_has(obj, index - distance))
 		distance *= 2;
 	return distance / 2;
 }
 
-/*
- * Charging under the lock, after the check for a rival, means that of two
- * faults on one page only the winner needs room.
- */
-static void store_insert(struct altmmap_object *obj, struct xa_state *xas, struct folio *folio)
-	__must_hold(&obj->store.xa_lock)
+/* Counted when asked for, since the kernel splits them without telling. */
+unsigned long altmmap_store_count_huge(struct altmmap_object *obj)
 {
-	unsigned long nr = folio_nr_pages(folio);
+	unsigned long nr = 0;
+	struct folio *folio;
+	pgoff_t index = 0;
 
-	if (xas_find_conflict(xas)) {
-		xas_set_err(xas, -EEXIST);
-		return;
+	while (obj->flags & ALTMMAP_HUGE && !fatal_signal_pending(current) &&
+	       (folio = altmmap_store_find(obj, index, ALTMMAP_END, XA_PRESENT))) {
+		nr += altmmap_folio_huge(folio);
+		index = round_up(folio_next_index(folio), ALTMMAP_HUGE_PAGES);
+		folio_put(folio);
+		cond_resched();
 	}
-	if ((obj->max_resident && obj->resident + nr > obj->max_resident) ||
-	    altmmap_quota_charge(obj->quota, nr)) {
-		xas_set_err(xas, -ENOSPC);
-		return;
-	}
-
-	folio->mapping = obj->inode->i_mapping;
-	folio->index = xas->xa_index;
-	xas_store(xas, folio);
-	if (xas_error(xas)) {
-		folio->mapping = NULL;
-		altmmap_quota_uncharge(obj->quota, nr);
-		return;
-	}
-
-	if (obj->cache)
-		xas_set_mark(xas, ALTMMAP_MARK_CLEAN);
-	WRITE_ONCE(obj->resident, obj->resident + nr);
-	if (nr > 1)
-		WRITE_ONCE(obj->huge_pages, obj->huge_pages + 1);
+	return nr;
 }
 
-/*
- * Store adjacent base folios, or one huge one, taking over a reference to each.
- * Stops at the first that is in the way of another (-EEXIST) or finds no room
- * (-ENOSPC). Returns how many were stored, or the error if none was.
- */
-int altmmap_store_add(struct altmmap_object *obj, pgoff_t index, struct folio **folios,
-		      unsigned int nr)
+void altmmap_store_mark(struct altmmap_object *obj, pgoff_t index, xa_mark_t mark, bool set)
 {
-	XA_STATE(xas, &obj->store, index);
-	unsigned int done = 0;
+	struct xarray *xa = &obj->mapping.i_pages;
+
+	xa_lock_irq(xa);
+	if (set)
+		__xa_set_mark(xa, index, mark);
+	else
+		__xa_clear_mark(xa, index, mark);
+	xa_unlock_irq(xa);
+}
+
+static bool store_charge(struct altmmap_object *obj, struct folio *folio, xa_mark_t mark)
+{
+	struct xarray *xa = &obj->mapping.i_pages;
+	unsigned long nr = folio_nr_pages(folio);
+	bool fits;
+
+	xa_lock_irq(xa);
+	fits = (!obj->max_resident || obj->resident + nr <= obj->max_resident) &&
+	       !altmmap_quota_charge(obj->quota, nr);
+	if (fits) {
+		WRITE_ONCE(obj->resident, obj->resident + nr);
+		if (mark != XA_PRESENT)
+			__xa_set_mark(xa, folio->index, mark);
+	}
+	xa_unlock_irq(xa);
+	return fits;
+}
+
+static void store_uncharge(struct altmmap_object *obj, unsigned long nr)
+	__must_hold(&obj->mapping.i_pages.xa_lock)
+{
+	WRITE_ONCE(obj->resident, obj->resident - nr);
+	altmmap_quota_uncharge(obj->quota, nr);
+}
+
+/* A split drops pages, and only ->nrpages tells. A folio is charged while it counts there. */
+void altmmap_store_recount(struct altmmap_object *obj)
+{
+	xa_lock_irq(&obj->mapping.i_pages);
+	if (obj->resident > obj->mapping.nrpages)
+		store_uncharge(obj, obj->resident - obj->mapping.nrpages);
+	xa_unlock_irq(&obj->mapping.i_pages);
+}
+
+/* It is charged after it has its place, so of two faults on one page only the winner needs room. */
+static int store_admit(struct altmmap_object *obj, struct folio *folio, bool needed, xa_mark_t mark)
+{
+	/* The hole may be one that a trim has just made, and will sweep once more. */
+	if (READ_ONCE(obj->trimming))
+		return -EEXIST;
+	while (!store_charge(obj, folio, mark))
+		if (!needed || (obj->ops && !obj->ops->expect(obj, 1)) ||
+		    !altmmap_make_room(obj->quota, 1))
+			return -ENOSPC;
+	return 0;
+}
+
+/**
+ * altmmap_store_add() - put a folio into the store
+ * @obj: the object, with its barrier held
+ * @folio: new, and with its contents; the caller keeps its reference
+ * @index: where
+ * @gfp: ALTMMAP_GFP, or ALTMMAP_GFP_TRY if nothing is to give way for it
+ * @mark: what to mark it with, or XA_PRESENT
+ *
+ * Return: 0 with the folio locked; -EEXIST if the caller should look again;
+ * -ENOSPC or -ENOMEM.
+ */
+int altmmap_store_add(struct altmmap_object *obj, struct folio *folio, pgoff_t index, gfp_t gfp,
+		      xa_mark_t mark)
+{
+	int err;
 
 	lockdep_assert_held(&obj->barrier);
-	do {
-		xas_lock(&xas);
-		for (; done < nr; done++) {
-			/* Orders the contents before any mapping of them. */
-			__folio_mark_uptodate(folios[done]);
-			xas_set_order(&xas, index + done, folio_order(folios[done]));
-			store_insert(obj, &xas, folios[done]);
-			if (xas_error(&xas))
-				break;
-		}
-		xas_unlock(&xas);
-	} while ((done < nr || xas.xa_alloc) && xas_nomem(&xas, GFP_KERNEL));
+	/* Orders the contents before any mapping of them. */
+	__folio_mark_uptodate(folio);
+	folio_set_dirty(folio);
+	err = filemap_add_folio(&obj->mapping, folio, index,
+				gfp & (GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN));
+	if (err)
+		return err;
 
-	return done ?: xas_error(&xas);
+	err = store_admit(obj, folio, gfp == ALTMMAP_GFP, obj->ops ? obj->ops->new_mark : mark);
+	if (err) {
+		generic_error_remove_folio(&obj->mapping, folio);
+		folio_unlock(folio);
+		altmmap_trim_wait(obj);
+	}
+	return err;
 }
 
 /* Take pages out of the object's own mappings. Private copies of them stay. */
 void altmmap_store_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
-	if (obj->inode && start < end)
-		unmap_mapping_range(obj->inode->i_mapping, altmmap_bytes(start),
-				    altmmap_bytes(end - start), 0);
+	if (start < end)
+		unmap_mapping_range(&obj->mapping, altmmap_bytes(start), altmmap_bytes(end - start), 0);
 }
 
-static void store_erase(struct altmmap_object *obj, struct folio *folio)
-	__must_hold(&obj->store.xa_lock)
-{
-	unsigned long nr = folio_nr_pages(folio);
-
-	__xa_erase(&obj->store, folio->index);
-	WRITE_ONCE(obj->resident, obj->resident - nr);
-	if (nr > 1)
-		WRITE_ONCE(obj->huge_pages, obj->huge_pages - 1);
-	altmmap_quota_uncharge(obj->quota, nr);
-	folio->mapping = NULL;
-}
-
-/* The caller has @folio locked, and a reference of its own. */
+/*
+ * The caller has @folio locked, and a reference of its own. It either holds the
+ * barrier exclusively, or knows that the folio has nothing of its own in it.
+ */
 void altmmap_store_remove(struct altmmap_object *obj, struct folio *folio)
 {
-	pgoff_t end = folio_next_index(folio);
-
-	lockdep_assert_held_write(&obj->barrier);
-	/* Not the map count: a zap that has yet to flush shows only in the references. */
-	if (folio_ref_count(folio) > 2)
-		altmmap_store_unmap(obj, folio->index, end);
-	xa_lock(&obj->store);
-	store_erase(obj, folio);
-	xa_unlock(&obj->store);
+	altmmap_revoke_all(obj, folio);
 	/* The allocator keeps poison out of use only if it comes as a base page. */
-	if (!folio_test_large(folio) || altmmap_first_poisoned(folio, folio->index, end) == end)
-		folio_put(folio);
+	if (folio_test_large(folio) && folio_test_has_hwpoisoned(folio))
+		folio_get(folio);
+
+	xa_lock_irq(&obj->mapping.i_pages);
+	store_uncharge(obj, folio_nr_pages(folio));
+	xa_unlock_irq(&obj->mapping.i_pages);
+	/* Whatever its name says, this is how a module truncates one folio. */
+	generic_error_remove_folio(&obj->mapping, folio);
 }
 
-/* The same without the barrier, so only if nothing else maps or holds @folio. */
-bool altmmap_store_remove_unused(struct altmmap_object *obj, struct folio *folio)
-{
-	bool unused;
-
-	/* Lookups spin on a frozen folio, so freeze it only under the lock. */
-	xa_lock(&obj->store);
-	unused = folio_ref_freeze(folio, 2);
-	if (unused) {
-		store_erase(obj, folio);
-		folio_ref_unfreeze(folio, 1);
-	}
-	xa_unlock(&obj->store);
-	return unused;
-}
-
-/* Remove the folios that lie wholly within a range. */
+/* Remove the pages of a range, but for those of a huge folio that reaches beyond it. */
 void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
-	pgoff_t index = start;
+	pgoff_t index = start, first;
 	struct folio *folio;
+	bool whole, huge;
 
+	lockdep_assert_held_write(&obj->barrier);
 	/* One pass over the page tables is much cheaper than one per folio. */
 	altmmap_store_unmap(obj, start, end);
 	while ((folio = altmmap_store_next(obj, &index, end, XA_PRESENT))) {
-		if (folio->index >= start && index <= end)
+		first = folio->index;
+		whole = first >= start && index <= end;
+		huge = altmmap_folio_huge(folio);
+		if (whole)
 			altmmap_store_remove(obj, folio);
 		altmmap_folio_release(folio);
+		if (!whole && !huge)
+			altmmap_trim_range(obj, max(first, start), min(index, end));
 	}
-}
-
-/* Keep a locked folio of a backed object resident until it is committed. */
-void altmmap_store_dirty(struct altmmap_object *obj, struct folio *folio)
-{
-	xa_lock(&obj->store);
-	__xa_clear_mark(&obj->store, folio->index, ALTMMAP_MARK_CLEAN);
-	__xa_set_mark(&obj->store, folio->index, ALTMMAP_MARK_DIRTY);
-	xa_unlock(&obj->store);
+	altmmap_open_forget(obj, start, end);
+	altmmap_store_recount(obj);
 }
 
 /* Zero the bytes of a range that lie in @folio. A poisoned page stays unreadable as it is. */
 void altmmap_folio_zero(struct folio *folio, loff_t from, loff_t to)
 {
-	size_t length;
+	loff_t next;
 
 	from = max(from, altmmap_bytes(folio->index));
 	to = min(to, altmmap_bytes(folio_next_index(folio)));
-	while (from < to) {
-		length = altmmap_folio_usable(folio, from, to - from);
-		folio_zero_range(folio, offset_in_folio(folio, from), length);
-		from = round_down(from + length, PAGE_SIZE) + PAGE_SIZE;
+	for (; from < to; from = next) {
+		next = min(to, round_down(from, PAGE_SIZE) + (loff_t)PAGE_SIZE);
+		if (!PageHWPoison(folio_file_page(folio, from >> PAGE_SHIFT)))
+			folio_zero_range(folio, offset_in_folio(folio, from), next - from);
 	}
 }

@@ -4,22 +4,28 @@
 
 #include "store/object.h"
 
-/* Not movable: these folios are on no LRU list, so nothing could migrate them. */
-#define ALTMMAP_GFP		(GFP_HIGHUSER | __GFP_ZERO | __GFP_ACCOUNT)
+/* For the folios of the store, which the kernel can move and which adding charges. */
+#define ALTMMAP_GFP		(GFP_HIGHUSER_MOVABLE | __GFP_ZERO)
 /* For what is nice to have, and not worth an OOM kill. */
 #define ALTMMAP_GFP_TRY		(ALTMMAP_GFP | __GFP_NORETRY | __GFP_NOWARN)
+/* For pages that are in no page cache, so that nothing could move them. */
+#define ALTMMAP_GFP_LOOSE	(GFP_HIGHUSER | __GFP_ACCOUNT)
 
 #define ALTMMAP_HUGE_ORDER	(PMD_SHIFT - PAGE_SHIFT)
 #define ALTMMAP_HUGE_PAGES	(1UL << ALTMMAP_HUGE_ORDER)
+/* The folios that a sequential run gets. Unlike a huge one, their pages change one by one. */
+#define ALTMMAP_RUN_ORDER	4
+#define ALTMMAP_RUN_PAGES	(1UL << ALTMMAP_RUN_ORDER)
 
-/* Written since the last barrier, or written before it and still pinned. */
-#define ALTMMAP_MARK_OPEN	XA_MARK_0
-/* Backed objects: differs from the file and is in no commit yet. */
-#define ALTMMAP_MARK_DIRTY	XA_MARK_1
-/* Backed objects: can be loaded again, and so evicted. */
-#define ALTMMAP_MARK_CLEAN	XA_MARK_2
-/* Other objects: allocated by an operation that may yet fail and take it back. */
-#define ALTMMAP_MARK_FRESH	XA_MARK_2
+/*
+ * The marks are the page cache's tags. Nothing is written back from here, which
+ * leaves one reader: cachestat(2) counts the first two. An object with a source
+ * has neither of these, and leaves all three to that.
+ */
+#define ALTMMAP_MARK_AHEAD	PAGECACHE_TAG_DIRTY	/* may never have been touched */
+#define ALTMMAP_MARK_FRESH	PAGECACHE_TAG_TOWRITE	/* its operation may yet take it back */
+
+void altmmap_store_init(struct altmmap_object *obj);
 
 struct folio *altmmap_store_get(struct altmmap_object *obj, pgoff_t index);
 struct folio *altmmap_store_lock(struct altmmap_object *obj, pgoff_t index);
@@ -27,21 +33,28 @@ struct folio *altmmap_store_find(struct altmmap_object *obj, pgoff_t start, pgof
 				 xa_mark_t filter);
 struct folio *altmmap_store_next(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
 				 xa_mark_t filter);
-unsigned int altmmap_store_run(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
-			       struct page **pages, unsigned int max);
 pgoff_t altmmap_store_first(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 unsigned long altmmap_store_behind(struct altmmap_object *obj, pgoff_t index, unsigned long max);
+unsigned long altmmap_store_count_huge(struct altmmap_object *obj);
 
-int altmmap_store_add(struct altmmap_object *obj, pgoff_t index, struct folio **folios,
-		      unsigned int nr);
+int altmmap_store_add(struct altmmap_object *obj, struct folio *folio, pgoff_t index, gfp_t gfp,
+		      xa_mark_t mark);
 void altmmap_store_remove(struct altmmap_object *obj, struct folio *folio);
-bool altmmap_store_remove_unused(struct altmmap_object *obj, struct folio *folio);
 void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+void altmmap_store_recount(struct altmmap_object *obj);
+void altmmap_store_mark(struct altmmap_object *obj, pgoff_t index, xa_mark_t mark, bool set);
 void altmmap_store_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_folio_zero(struct folio *folio, loff_t from, loff_t to);
-void altmmap_store_dirty(struct altmmap_object *obj, struct folio *folio);
-unsigned int altmmap_store_take_open(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
-				     struct folio **folios, unsigned int max);
+
+static inline bool altmmap_store_has(struct altmmap_object *obj, pgoff_t index)
+{
+	return xa_load(&obj->mapping.i_pages, index);
+}
+
+static inline bool altmmap_store_marked(struct altmmap_object *obj, pgoff_t index, xa_mark_t mark)
+{
+	return mapping_tagged(&obj->mapping, mark) && xa_get_mark(&obj->mapping.i_pages, index, mark);
+}
 
 /* For the hot paths: folio_lock() offers to reschedule even when the lock is free. */
 static inline void altmmap_folio_lock(struct folio *folio)
@@ -56,26 +69,26 @@ static inline void altmmap_folio_release(struct folio *folio)
 	folio_put(folio);
 }
 
-/* The first page of a range in @folio that memory has failed under, or @end. */
-static inline pgoff_t altmmap_first_poisoned(struct folio *folio, pgoff_t start, pgoff_t end)
+static inline bool altmmap_folio_huge(struct folio *folio)
 {
-	while (start < end && !PageHWPoison(folio_file_page(folio, start)))
-		start++;
-	return start;
+	return folio_order(folio) == ALTMMAP_HUGE_ORDER;
 }
 
+/* Has memory failed under this page of the locked @folio, or under one that it stands in for? */
 static inline bool altmmap_poisoned(struct folio *folio, pgoff_t index)
 {
-	return PageHWPoison(folio_file_page(folio, index));
+	return PageHWPoison(folio_file_page(folio, index)) || !folio_test_uptodate(folio);
 }
 
-/* How many of @length bytes from @pos on lie in @folio, before any poisoned page. */
+/* How many of @length bytes from @pos on lie in the up-to-date @folio, before any poisoned page. */
 static inline size_t altmmap_folio_usable(struct folio *folio, loff_t pos, size_t length)
 {
 	pgoff_t end = min(altmmap_pages(pos + length), folio_next_index(folio));
+	pgoff_t index = pos >> PAGE_SHIFT;
 
-	end = altmmap_first_poisoned(folio, pos >> PAGE_SHIFT, end);
-	return clamp_t(loff_t, altmmap_bytes(end) - pos, 0, length);
+	while (index < end && !PageHWPoison(folio_file_page(folio, index)))
+		index++;
+	return clamp_t(loff_t, altmmap_bytes(index) - pos, 0, length);
 }
 
 /* The kernel is 64-bit, so every folio has an address. */

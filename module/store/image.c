@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Images: what snapshots, the synced state of an armed object and a commit in
- * progress all are.
+ * Images: the object as it was at some barrier.
  *
  * An image shares a page with the live object until that page is about to
  * change, and then gets a copy. Copies are base pages and never change. One
@@ -11,12 +10,10 @@
 #include <linux/highmem.h>
 #include <linux/string.h>
 
-#include "backing/evict.h"
-#include "backing/load.h"
 #include "store/fill.h"
-#include "store/folios.h"
 #include "store/image.h"
 #include "store/revoke.h"
+#include "store/trim.h"
 
 /* The caller has set the image's ->end, ->only and ->mapping. */
 void altmmap_image_attach(struct altmmap_object *obj, struct altmmap_image *image)
@@ -24,6 +21,7 @@ void altmmap_image_attach(struct altmmap_object *obj, struct altmmap_image *imag
 	lockdep_assert_held_write(&obj->barrier);
 	xa_init_flags(&image->saved, XA_FLAGS_ACCOUNT);
 	image->size = obj->size;
+	WRITE_ONCE(obj->was_observed, true);
 	mutex_lock(&obj->images_lock);
 	list_add(&image->link, &obj->images);
 	mutex_unlock(&obj->images_lock);
@@ -37,22 +35,19 @@ void altmmap_image_detach(struct altmmap_object *obj, struct altmmap_image *imag
 	mutex_unlock(&obj->images_lock);
 }
 
-/* Images are freed without the barrier, so the count borrows the store's lock. */
-static unsigned long copy_count(struct altmmap_object *obj, struct folio *copy, int change)
+/*
+ * Images are freed without the barrier, so the count borrows a lock. It rises only
+ * under the barrier, for attached images, when none of them can be put.
+ */
+static void copy_put(struct altmmap_object *obj, struct folio *copy)
 {
 	struct page *page = folio_page(copy, 0);
 	unsigned long count;
 
-	xa_lock(&obj->store);
-	count = page_private(page) + change;
-	set_page_private(page, count);
-	xa_unlock(&obj->store);
-	return count;
-}
-
-static void copy_put(struct altmmap_object *obj, struct folio *copy)
-{
-	if (copy_count(obj, copy, -1))
+	xa_lock(&obj->open);
+	count = --page->private;
+	xa_unlock(&obj->open);
+	if (count)
 		return;
 	altmmap_quota_uncharge(obj->quota, 1);
 	folio_put(copy);
@@ -70,9 +65,9 @@ static void *copy_new(struct altmmap_object *obj, struct folio *folio, pgoff_t i
 		return ALTMMAP_ZEROES;
 
 	while (altmmap_quota_charge(obj->quota, 1))
-		if (!altmmap_evict_for_quota(obj->quota, 1))
+		if (!altmmap_make_room(obj->quota, 1))
 			return ERR_PTR(-ENOSPC);
-	copy = folio_alloc(ALTMMAP_GFP & ~__GFP_ZERO, 0);
+	copy = folio_alloc(ALTMMAP_GFP_LOOSE, 0);
 	if (!copy) {
 		altmmap_quota_uncharge(obj->quota, 1);
 		return ERR_PTR(-ENOMEM);
@@ -89,6 +84,11 @@ static bool image_shares(struct altmmap_image *image, pgoff_t index)
 {
 	return index < image->end && !xa_load(&image->saved, index) &&
 	       (!image->only || altmmap_ranges_contain(image->only, index));
+}
+
+static bool image_mapped(struct altmmap_image *image)
+{
+	return image->mapping && atomic_read(&altmmap_mapping_object(image->mapping)->areas);
 }
 
 static bool image_shares_any(struct altmmap_image *image, pgoff_t start, pgoff_t end)
@@ -112,7 +112,7 @@ bool altmmap_images_share(struct altmmap_object *obj, pgoff_t start, pgoff_t end
 static int images_save_page(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
 {
 	struct altmmap_image *image;
-	void *copy = NULL;
+	struct folio *copy = NULL;
 	int err = 0;
 
 	list_for_each_entry(image, &obj->images, link) {
@@ -127,7 +127,7 @@ static int images_save_page(struct altmmap_object *obj, struct folio *folio, pgo
 		if (err)
 			break;
 		if (!xa_is_value(copy)) {
-			copy_count(obj, copy, 1);
+			copy->page.private++;
 			atomic_long_inc(&image->copies);
 		}
 	}
@@ -155,9 +155,9 @@ int altmmap_images_save(struct altmmap_object *obj, struct folio *folio, pgoff_t
 	if (folio) {
 		start = max(start, folio->index);
 		end = min(end, folio_next_index(folio));
-		/* The folio's lock keeps the snapshots' faults from mapping it again. */
+		/* The folio's lock keeps the images' faults from mapping it again. */
 		list_for_each_entry(image, &obj->images, link)
-			if (image->mapping && image_shares_any(image, start, end))
+			if (image_mapped(image) && image_shares_any(image, start, end))
 				altmmap_revoke(image->mapping, folio, start, end);
 	}
 	for (; start < end && !err; start++) {
@@ -178,11 +178,11 @@ void altmmap_image_forget_page(struct altmmap_object *obj, struct altmmap_image 
 
 	if (xa_is_value(copy))
 		return;
-	if (image->mapping) {
+	if (image_mapped(image)) {
 		altmmap_outwait_faults(copy);
 		/* It never changes, so a stale TLB does no harm. But no limit would see it. */
 		if (folio_mapped(copy))
-			altmmap_image_unmap(image, index, 1);
+			unmap_mapping_range(image->mapping, altmmap_bytes(index), PAGE_SIZE, 0);
 	}
 	atomic_long_dec(&image->copies);
 	copy_put(obj, copy);
@@ -205,7 +205,7 @@ void altmmap_image_free(struct altmmap_object *obj, struct altmmap_image *image)
 }
 
 /*
- * The folio that holds @image's page at @index, as from altmmap_page_get(). If
+ * The folio that holds @image's page at @index, as from altmmap_fill_get(). If
  * it is a live one, its lock keeps it from changing. -EHWPOISON if the page was lost.
  */
 struct folio *altmmap_image_lock(struct altmmap_object *obj, struct altmmap_image *image,
@@ -218,7 +218,7 @@ struct folio *altmmap_image_lock(struct altmmap_object *obj, struct altmmap_imag
 
 	copy = xa_load(&image->saved, index);
 	if (!copy) {
-		folio = altmmap_page_get(obj, index, ALTMMAP_FILL_NONE, 0);
+		folio = altmmap_fill_get(obj, index, NULL);
 		/* A writer may have had the folio's lock first. */
 		copy = xa_load(&image->saved, index);
 	}
@@ -246,7 +246,7 @@ int altmmap_image_read(struct altmmap_object *obj, struct altmmap_image *image, 
 	int err;
 
 	while ((folio = altmmap_image_lock(obj, image, index)) == ERR_PTR(-ENODATA)) {
-		err = altmmap_load(obj, index);
+		err = obj->ops->load(obj, index, false);
 		if (err)
 			return err;
 	}
@@ -264,17 +264,29 @@ int altmmap_image_read(struct altmmap_object *obj, struct altmmap_image *image, 
 	return err;
 }
 
-/* Of an object without an inode, keep only the folios that snapshots share. */
+/* Take pages out of the mappings of every image. This needs no barrier. */
+void altmmap_images_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	struct altmmap_image *image;
+
+	mutex_lock(&obj->images_lock);
+	list_for_each_entry(image, &obj->images, link)
+		if (image->mapping)
+			unmap_mapping_range(image->mapping, altmmap_bytes(start),
+					    altmmap_bytes(end - start), 0);
+	mutex_unlock(&obj->images_lock);
+}
+
+/* Of an object without an inode, keep only the folios that images share. */
 void altmmap_images_prune(struct altmmap_object *obj)
 {
 	struct folio *folio;
 	pgoff_t index = 0;
 
 	while ((folio = altmmap_store_next(obj, &index, ALTMMAP_END, XA_PRESENT))) {
-		if (altmmap_images_share(obj, folio->index, index))
-			folio->mapping = NULL;
-		else
+		if (!altmmap_images_share(obj, folio->index, index))
 			altmmap_store_remove(obj, folio);
 		altmmap_folio_release(folio);
 	}
+	altmmap_store_recount(obj);
 }

@@ -4,6 +4,17 @@
 
 #include "store/object.h"
 
+/* An object as it once was: the pages saved here, and the live ones otherwise. */
+struct altmmap_image {
+	struct list_head link;
+	struct xarray saved;
+	atomic_long_t copies;
+	loff_t size;
+	pgoff_t end;			/* pages from here on are of no interest */
+	const struct altmmap_ranges *only; /* nor, if set, are those outside this */
+	struct address_space *mapping;	/* where it is mapped, if it can be */
+};
+
 /* A saved page that was all zeroes, or a hole. */
 #define ALTMMAP_ZEROES xa_mk_value(0)
 /* One that memory had failed under. */
@@ -25,6 +36,7 @@ int altmmap_image_read(struct altmmap_object *obj, struct altmmap_image *image, 
 bool altmmap_images_share(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 int altmmap_images_save(struct altmmap_object *obj, struct folio *folio, pgoff_t start,
 			pgoff_t end);
+void altmmap_images_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_images_prune(struct altmmap_object *obj);
 
 #endif

@@ -1,30 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-/* An object's lifetime and what it shows of itself: size, times and counters. */
+/* An object's lifetime and what it shows of itself: size and times. */
 
 #include <linux/slab.h>
 
-#include "store/object.h"
+#include "store/folios.h"
 
 #define CREATE_TRACE_POINTS
 #include "store/trace.h"
 
-static void rules_init(struct altmmap_rules *rules)
-{
-	spin_lock_init(&rules->lock);
-	INIT_LIST_HEAD(&rules->list);
-}
-
-void altmmap_volume_init(struct altmmap_volume *volume)
-{
-	rules_init(&volume->rules);
-	mutex_init(&volume->lock);
-	INIT_LIST_HEAD(&volume->objects);
-	INIT_LIST_HEAD(&volume->supplies);
-	init_waitqueue_head(&volume->power_wait);
-}
-
 /* The first reference is @inode's. */
-struct altmmap_object *altmmap_object_new(struct inode *inode, u32 flags)
+struct altmmap_object *altmmap_object_new(struct inode *inode, u32 flags,
+					  struct altmmap_quota *quota)
 {
 	struct altmmap_object *obj = kzalloc(sizeof(*obj), GFP_KERNEL_ACCOUNT);
 
@@ -37,20 +23,20 @@ struct altmmap_object *altmmap_object_new(struct inode *inode, u32 flags)
 	}
 
 	kref_init(&obj->ref);
-	xa_init_flags(&obj->store, XA_FLAGS_ACCOUNT);
+	xa_init_flags(&obj->open, XA_FLAGS_ACCOUNT);
 	init_rwsem(&obj->barrier);
 	INIT_LIST_HEAD(&obj->images);
 	mutex_init(&obj->images_lock);
 	INIT_LIST_HEAD(&obj->watches);
 	init_waitqueue_head(&obj->wait);
-	INIT_LIST_HEAD(&obj->link);
-	rules_init(&obj->rules);
+	INIT_LIST_HEAD(&obj->ahead);
 	obj->flags = flags;
 	obj->inode = inode;
-	obj->volume = altmmap_volume(inode->i_sb);
-	obj->quota = obj->volume->quota;
-	if (obj->quota)
-		kref_get(&obj->quota->ref);
+	obj->quota = quota;
+	if (quota)
+		kref_get(&quota->ref);
+	altmmap_store_init(obj);
+	inode->i_mapping = &obj->mapping;
 	return obj;
 }
 
@@ -59,10 +45,9 @@ static void object_release(struct kref *ref)
 	struct altmmap_object *obj = container_of(ref, struct altmmap_object, ref);
 
 	WARN_ON_ONCE(obj->resident);
-	xa_destroy(&obj->store);
 	altmmap_quota_put(obj->quota);
 	free_percpu(obj->counts);
-	kfree(obj);
+	kfree_rcu(obj, rcu);
 }
 
 void altmmap_object_put(struct altmmap_object *obj)
@@ -138,45 +123,4 @@ void altmmap_object_show_on(struct altmmap_object *obj, struct inode *node_inode
 	}
 	up_write(&obj->barrier);
 	iput(old);
-}
-
-/* Counting ->mmap and ->close calls would not do: the kernel merges VMAs without telling. */
-static unsigned long count_mappings(struct address_space *mapping)
-{
-	unsigned long nr = 0;
-	struct rb_node *node;
-
-	i_mmap_lock_read(mapping);
-	for (node = rb_first_cached(&mapping->i_mmap); node; node = rb_next(node)) {
-		nr++;
-		cond_resched();
-	}
-	i_mmap_unlock_read(mapping);
-	return nr;
-}
-
-void altmmap_object_info(struct altmmap_object *obj, struct altmmap_info *info)
-{
-	int cpu;
-
-	*info = (struct altmmap_info) {
-		.size = altmmap_size(obj),
-		.resident_pages = obj->image ? atomic_long_read(&obj->image->copies) :
-					       READ_ONCE(obj->resident),
-		.mappings = count_mappings(obj->inode->i_mapping),
-		.sigbus = atomic_long_read(&obj->sigbus),
-		.huge_pages = READ_ONCE(obj->huge_pages),
-		.huge_fallbacks = atomic_long_read(&obj->huge_fallbacks),
-		.max_resident = altmmap_bytes(obj->max_resident),
-		.commits = atomic_long_read(&obj->commits),
-		.evictions = atomic_long_read(&obj->evictions),
-		.flags = obj->flags,
-		.page_size = PAGE_SIZE,
-		.trackers = READ_ONCE(obj->nr_trackers),
-		.snapshots = READ_ONCE(obj->nr_snapshots),
-	};
-	for_each_possible_cpu(cpu) {
-		info->faults += per_cpu_ptr(obj->counts, cpu)->faults;
-		info->write_faults += per_cpu_ptr(obj->counts, cpu)->write_faults;
-	}
 }

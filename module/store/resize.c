@@ -9,70 +9,21 @@
 #include <linux/fs.h>
 #include <linux/falloc.h>
 
-#include "backing/evict.h"
-#include "backing/load.h"
 #include "store/barrier.h"
 #include "store/fill.h"
-#include "store/folios.h"
 #include "store/image.h"
 #include "store/resize.h"
+#include "store/trim.h"
 
-/* The next page in a range that an image needs and that may be only in the file, or @end. */
-static pgoff_t next_shared_in_file(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
-{
-	for (; index < end; index++) {
-		/* A caller that is killed gets a page to fail on. */
-		if (fatal_signal_pending(current) ||
-		    (altmmap_in_file(obj, index) && altmmap_images_share(obj, index, index + 1)))
-			break;
-		cond_resched();
-	}
-	return index;
-}
-
-/* Copies stay after a failure, so refuse a file that would fill all memory with them. */
-static int discard_save_file(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
-{
-	unsigned long limit = READ_ONCE(altmmap_memory.limit), nr = 0;
-	struct folio *folio;
-	pgoff_t index;
-	int err = 0;
-
-	end = min(end, altmmap_pages(obj->cache->size));
-	for (index = start; (index = next_shared_in_file(obj, index, end)) < end; index++) {
-		if (fatal_signal_pending(current))
-			return -EINTR;
-		if (++nr > limit)
-			return -ENOSPC;
-	}
-	if (nr)
-		altmmap_evict_for_quota(obj->quota, nr);
-	if (nr > altmmap_quota_room(obj->quota))
-		return -ENOSPC;
-
-	for (index = start; !err && (index = next_shared_in_file(obj, index, end)) < end; index++) {
-		folio = altmmap_page_get_exclusive(obj, index, ALTMMAP_FILL_NONE, 0);
-		if (IS_ERR(folio))
-			return PTR_ERR(folio);
-		err = altmmap_images_save(obj, folio, index, index + 1);
-		altmmap_folio_release(folio);
-	}
-	return err;
-}
-
-/* Save a range for the images, including what is only in the backing file. */
+/* Save the resident pages of a range for the images. */
 int altmmap_discard_save(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	pgoff_t index = start;
 	struct folio *folio;
 	int err = 0;
 
-	if (list_empty(&obj->images))
-		return 0;
-
-	if (obj->cache)
-		err = discard_save_file(obj, start, end);
-	while (!err && (folio = altmmap_store_next(obj, &index, end, XA_PRESENT))) {
+	while (!err && !list_empty(&obj->images) &&
+	       (folio = altmmap_store_next(obj, &index, end, XA_PRESENT))) {
 		err = fatal_signal_pending(current) ? -EINTR :
 						      altmmap_images_save(obj, folio, start, end);
 		altmmap_folio_release(folio);
@@ -80,39 +31,14 @@ int altmmap_discard_save(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	return err;
 }
 
-/* A page of a backed object that is zeroed only in part has to be in memory. */
-static int discard_hold_edge(struct altmmap_object *obj, loff_t pos)
-{
-	struct folio *folio;
-	int err;
-
-	if (!offset_in_page(pos) || pos >= obj->size)
-		return 0;
-
-	folio = altmmap_page_get_exclusive(obj, pos >> PAGE_SHIFT, ALTMMAP_FILL_NONE, 0);
-	if (IS_ERR_OR_NULL(folio))
-		return PTR_ERR_OR_ZERO(folio);
-	err = altmmap_page_hold(obj, folio);
-	altmmap_folio_release(folio);
-	return err;
-}
-
 /* After this has succeeded there is no way back: discard_apply() must follow. */
 static int discard_prepare(struct altmmap_object *obj, loff_t from, loff_t to)
 {
-	pgoff_t end = altmmap_end(obj);
-	int err;
-
 	if (from >= obj->size)
 		return 0;
-
-	err = altmmap_discard_save(obj, from >> PAGE_SHIFT, min(altmmap_pages(to), end));
-	if (err || !obj->cache)
-		return err;
-
-	return discard_hold_edge(obj, from) ?: discard_hold_edge(obj, to) ?:
-	       altmmap_ranges_add(&obj->cache->gone, altmmap_pages(from),
-				  min_t(pgoff_t, to >> PAGE_SHIFT, end));
+	if (obj->ops)
+		return obj->ops->discard(obj, from, to);
+	return altmmap_discard_save(obj, from >> PAGE_SHIFT, min(altmmap_pages(to), altmmap_end(obj)));
 }
 
 /* Zero what is still resident of a range, in an object that had @size. */
@@ -140,7 +66,7 @@ void altmmap_resize_apply(struct altmmap_object *obj, loff_t size)
 	loff_t old = obj->size;
 
 	if (size > old) {
-		altmmap_tail_zero(obj);
+		altmmap_tail_zero(obj, NULL);
 		altmmap_object_set_size(obj, size);
 		return;
 	}
@@ -152,7 +78,7 @@ void altmmap_resize_apply(struct altmmap_object *obj, loff_t size)
 	 */
 	altmmap_object_set_size(obj, size);
 	altmmap_store_remove_range(obj, altmmap_pages(size), ALTMMAP_END);
-	unmap_mapping_range(obj->inode->i_mapping, round_up(size, PAGE_SIZE), 0, 1);
+	unmap_mapping_range(&obj->mapping, round_up(size, PAGE_SIZE), 0, 1);
 	discard_apply(obj, size, ALTMMAP_MAX_SIZE, old);
 }
 
@@ -164,7 +90,7 @@ int altmmap_resize(struct altmmap_object *obj, loff_t size)
 		return err;
 
 	err = altmmap_resize_prepare(obj, size);
-	altmmap_page_settle(obj, !err);
+	altmmap_fill_settle(obj, !err);
 	if (!err) {
 		if (size != obj->size)
 			altmmap_object_touch(obj, false);
@@ -192,25 +118,24 @@ static unsigned long count_holes(struct altmmap_object *obj, pgoff_t start, pgof
 static int reserve(struct altmmap_object *obj, pgoff_t start, pgoff_t end, loff_t size)
 {
 	unsigned long holes = count_holes(obj, start, end);
-	enum altmmap_fill fill = ALTMMAP_FILL_HUGE;
+	struct altmmap_fill fill = { size };
 	struct folio *folio;
 
 	if (holes <= READ_ONCE(altmmap_memory.limit))
-		altmmap_evict_for(obj, holes);
+		altmmap_make_room(obj->quota, holes);
 	if (holes > altmmap_quota_room(obj->quota))
 		return -ENOSPC;
 
 	/* A huge folio that begins before the range must not take the room of the rest. */
-	if (!IS_ALIGNED(start, ALTMMAP_HUGE_PAGES) &&
-	    holes + ALTMMAP_HUGE_PAGES > altmmap_quota_room(obj->quota))
-		fill = ALTMMAP_FILL_BASE;
+	fill.base = !IS_ALIGNED(start, ALTMMAP_HUGE_PAGES) &&
+		    holes + ALTMMAP_HUGE_PAGES > altmmap_quota_room(obj->quota);
 
 	while (start < end) {
-		folio = altmmap_page_get_exclusive(obj, start, fill, size);
+		folio = altmmap_fill_exclusive(obj, start, &fill);
 		if (IS_ERR(folio))
 			return PTR_ERR(folio);
 		start = folio_next_index(folio);
-		fill = ALTMMAP_FILL_HUGE;
+		fill.base = false;
 		altmmap_folio_release(folio);
 	}
 	return 0;
@@ -220,8 +145,8 @@ static int reserve(struct altmmap_object *obj, pgoff_t start, pgoff_t end, loff_
 int altmmap_fallocate(struct altmmap_object *obj, int mode, loff_t from, loff_t to)
 {
 	bool zero = mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE);
-	/* A backed object cannot hold on to clean pages, so there zeroing punches. */
-	bool keep = !(mode & FALLOC_FL_PUNCH_HOLE) && !(obj->flags & ALTMMAP_BACKED);
+	/* Pages that a source can give again are not held on to, so there zeroing punches. */
+	bool keep = !(mode & FALLOC_FL_PUNCH_HOLE) && !obj->ops;
 	loff_t size;
 	int err;
 
@@ -239,7 +164,7 @@ int altmmap_fallocate(struct altmmap_object *obj, int mode, loff_t from, loff_t 
 		to = max_t(loff_t, to, round_up(obj->size, PAGE_SIZE));
 	if (!err && zero)
 		err = discard_prepare(obj, from, to);
-	altmmap_page_settle(obj, !err);
+	altmmap_fill_settle(obj, !err);
 
 	if (!err && (zero || size > obj->size)) {
 		if (!keep)

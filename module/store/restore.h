@@ -2,9 +2,8 @@
 #ifndef ALTMMAP_RESTORE_H
 #define ALTMMAP_RESTORE_H
 
-#include "store/object.h"
+#include "store/image.h"
 
 int altmmap_restore(struct altmmap_object *obj, struct altmmap_image *image);
-int altmmap_restore_from_file(struct altmmap_object *obj);
 
 #endif

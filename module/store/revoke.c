@@ -10,29 +10,41 @@
 
 #include <linux/delay.h>
 
+#include "store/image.h"
 #include "store/revoke.h"
 
 /* A ->close that is waited for can be queued behind one that waits for the caller. */
 #define CLOSE_PATIENCE HZ
 
+/* A folio that is off the LRU lists is on its way there, with a reference for that. */
+static int refs_expected(struct folio *folio)
+{
+	return folio_nr_pages(folio) + 1 + folio_mapcount(folio) + !folio_test_lru(folio);
+}
+
 /*
  * Has the locked @folio a reference besides the store's, the caller's and its
  * mappings'? That may be a zap's, or I/O's: not every user of GUP pins (ptrace;
- * direct I/O before 6.5). The mappings are counted on both sides, so that a
- * concurrent fork or unmap cannot hide one.
+ * direct I/O before 6.5). The others are counted on both sides, so that a
+ * concurrent fork, unmap or isolation cannot hide one.
  */
 bool altmmap_folio_held(struct folio *folio)
 {
-	int mapped, refs;
+	int expected, refs;
 
 	preempt_disable();
-	mapped = folio_mapcount(folio);
-	smp_rmb(); /* A mapping takes its reference first and drops it last. */
+	expected = refs_expected(folio);
+	smp_rmb(); /* Each of those takes its reference first and drops it last. */
 	refs = folio_ref_count(folio);
 	smp_rmb(); /* Likewise. */
-	mapped = min(mapped, folio_mapcount(folio));
+	expected = min(expected, refs_expected(folio));
 	preempt_enable();
-	return refs > mapped + 2;
+	return refs > expected;
+}
+
+static bool folio_reachable(struct folio *folio)
+{
+	return folio_mapped(folio) || altmmap_folio_held(folio);
 }
 
 /* Not from ->mmap: the kernel may yet merge that VMA away, and does not close it then. */
@@ -58,7 +70,7 @@ void altmmap_area_uncount(struct vm_area_struct *vma)
 /* munmap takes a VMA out of the rmap, then flushes the TLB, and then closes the VMA. */
 static bool areas_closing(struct address_space *mapping)
 {
-	struct altmmap_object *obj = mapping->host->i_private;
+	struct altmmap_object *obj = altmmap_mapping_object(mapping);
 	struct rb_node *node;
 	int linked = 0;
 	bool closing;
@@ -84,9 +96,24 @@ void altmmap_revoke(struct address_space *mapping, struct folio *folio, pgoff_t 
 {
 	unsigned long deadline = jiffies + CLOSE_PATIENCE;
 
-	if (folio_ref_count(folio) <= 2)
+	if (!folio_reachable(folio))
 		return;
 	unmap_mapping_range(mapping, altmmap_bytes(start), altmmap_bytes(end - start), 0);
 	while (altmmap_folio_held(folio) && areas_closing(mapping) && time_before(jiffies, deadline))
 		usleep_range(50, 200);
+}
+
+/* The same for all of the folio, in the object's mappings and its images'. */
+void altmmap_revoke_all(struct altmmap_object *obj, struct folio *folio)
+{
+	struct altmmap_image *image;
+
+	altmmap_revoke(&obj->mapping, folio, folio->index, folio_next_index(folio));
+	if (list_empty(&obj->images))
+		return;
+	mutex_lock(&obj->images_lock);
+	list_for_each_entry(image, &obj->images, link)
+		if (image->mapping)
+			altmmap_revoke(image->mapping, folio, folio->index, folio_next_index(folio));
+	mutex_unlock(&obj->images_lock);
 }

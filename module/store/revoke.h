@@ -6,11 +6,15 @@
 
 bool altmmap_folio_held(struct folio *folio);
 void altmmap_revoke(struct address_space *mapping, struct folio *folio, pgoff_t start, pgoff_t end);
+void altmmap_revoke_all(struct altmmap_object *obj, struct folio *folio);
 
 void altmmap_area_count(struct vm_area_struct *vma);
 void altmmap_area_uncount(struct vm_area_struct *vma);
 
-/* The mappings that altmmap_revoke() is used on. ->vm_private_data says if one is counted. */
+/*
+ * The mappings that munmap leaves within reach of a TLB: those with clean PTEs or
+ * with PMDs. ->vm_private_data says if one is counted.
+ */
 static inline bool altmmap_counts_areas(const struct altmmap_object *obj)
 {
 	return obj->flags & (ALTMMAP_HUGE | ALTMMAP_SNAPSHOT);

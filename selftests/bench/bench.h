@@ -34,6 +34,7 @@ enum store {
 	STORE_UNTRACKED,
 	STORE_HUGE,
 	STORE_RULES_CLEARED,
+	STORE_TRACKER_OPEN,
 	STORE_TMPFS,
 	STORE_TMPFS_HUGE,
 	STORE_ANONYMOUS,
@@ -46,6 +47,7 @@ struct run {
 	size_t size;
 	int fd;
 	int node;
+	int tracker;
 	char *map;
 	double value;
 	long faults;

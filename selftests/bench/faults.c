@@ -49,6 +49,8 @@ static void clear_with_memset(struct run *run)
 	timer_stop(run);
 }
 
+static const struct player tracked = { "tracker", STORE_TRACKER_OPEN };
+
 static const struct player floor_kernel = {
 	"floor-kernel", STORE_ANONYMOUS, .round = clear_in_kernel,
 };
@@ -61,7 +63,8 @@ const struct bench_case fault_cases[] = {
 	{
 		"first-write", "First write; the floors only clear that much memory",
 		256, NULL, first_write, {
-			{ &plain, &tmpfs, 1.25 },
+			{ &plain, &tmpfs, 2.2 },
+			{ &tracked, &tmpfs, 1 },
 			{ &untracked, &tmpfs, 2.8 },
 			{ &huge, &tmpfs, 7 },
 			{ &huge, &tmpfs_huge, 1.4 },
@@ -71,15 +74,17 @@ const struct bench_case fault_cases[] = {
 	}, {
 		"read", "Read through a new mapping",
 		256, store_fill, read_again, {
-			{ &plain, &tmpfs, 1.2 },
-			{ &untracked, &tmpfs, 1.2 },
+			{ &plain, &tmpfs, 1.3 },
+			{ &tracked, &tmpfs, 1.2 },
+			{ &untracked, &tmpfs, 1.3 },
 			{ &huge, &tmpfs, 6 },
 			{ &huge, &tmpfs_huge, 0.9 },
 		},
 	}, {
 		"write", "Write through a new mapping",
 		256, store_fill, write_again, {
-			{ &plain, &tmpfs, 0.9 },
+			{ &plain, &tmpfs, 4.5 },
+			{ &tracked, &tmpfs, 0.9 },
 			{ &untracked, &tmpfs, 5.5 },
 			{ &huge, &tmpfs, 25 },
 			{ &huge, &tmpfs_huge, 0.9 },

@@ -217,6 +217,6 @@ const struct bench_case pattern_cases[] = {
 	{ "processes", "First write by two processes, half each; the faults are one's",
 	  256, prepare_meeting, two_processes, EACH_MODE(0.9) },
 	{ "fork", "fork and exit with a populated mapping",
-	  256, fill_and_read, fork_and_exit, EACH_MODE(0) },
+	  256, fill_and_read, fork_and_exit, EACH_MODE(0.9), .brief = true },
 	{}
 };

@@ -88,6 +88,6 @@ const struct bench_case snapshot_cases[] = {
 	  { { &plain, &forker, 30 }, { &plain, &small, 1 / 1.5 } }, .brief = true },
 	{ "first-snapshot", "Pause for a snapshot after writing every page",
 	  1280, store_fill_mapped, freeze_all_dirty,
-	  { { &plain, &forker }, { &huge, &forker } } },
+	  { { &plain, &forker, 0.3 }, { &huge, &forker } } },
 	{}
 };

@@ -132,6 +132,8 @@ void store_open(struct run *run)
 	}
 	if (run->store == STORE_RULES_CLEARED)
 		add_and_clear_rules(run->fd);
+	if (run->store == STORE_TRACKER_OPEN)
+		run->tracker = must(ioctl(run->fd, ALTMMAP_IOC_TRACK, &(struct altmmap_flags) {}));
 }
 
 void store_attach(struct run *run, int file, int journal, size_t max_resident)
@@ -149,6 +151,8 @@ void store_close(struct run *run)
 {
 	if (run->map)
 		store_unmap(run);
+	if (run->store == STORE_TRACKER_OPEN)
+		close(run->tracker);
 	close(run->fd);
 	if (run->node >= 0)
 		destroy_node(run->node);

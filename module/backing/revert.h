@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef ALTMMAP_REVERT_H
+#define ALTMMAP_REVERT_H
+
+#include "store/object.h"
+
+int altmmap_revert(struct altmmap_object *obj);
+
+#endif

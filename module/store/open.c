@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The open pages: written since the last barrier, or before it and still held.
+ *
+ * They are a sparse bitmap and not a mark in the store, so that they stay exact
+ * within a large folio, and whatever the kernel splits or moves. A word stays when
+ * it is empty, since the next round is likely to need its node again.
+ *
+ * Pages are opened under the shared barrier, and closed under the exclusive one.
+ */
+
+#include <linux/sched.h>
+
+#include "store/open.h"
+
+#define MARK_OPEN	XA_MARK_0
+#define MARK_EXPOSED	XA_MARK_1
+#define MARK_STUCK	XA_MARK_2
+
+static int open_add_group(struct altmmap_object *obj, pgoff_t group, unsigned long pages,
+			  bool exposed)
+{
+	XA_STATE(xas, &obj->open, group / ALTMMAP_GROUP_PAGES);
+	void *entry;
+
+	do {
+		xas_lock(&xas);
+		entry = xas_load(&xas);
+		xas_store(&xas, xa_mk_value(pages | (entry ? xa_to_value(entry) : 0)));
+		xas_set_mark(&xas, MARK_OPEN);
+		if (exposed)
+			xas_set_mark(&xas, MARK_EXPOSED);
+		xas_unlock(&xas);
+	} while ((xas_error(&xas) || xas.xa_alloc) && xas_nomem(&xas, GFP_KERNEL));
+	return xas_error(&xas);
+}
+
+int altmmap_open_add(struct altmmap_object *obj, pgoff_t start, pgoff_t end, bool exposed)
+{
+	pgoff_t group = round_down(start, ALTMMAP_GROUP_PAGES);
+	int err = 0;
+
+	lockdep_assert_held(&obj->barrier);
+	for (; group < end && !err; group += ALTMMAP_GROUP_PAGES)
+		err = open_add_group(obj, group, altmmap_group_mask(group, start, end), exposed);
+	return err;
+}
+
+/* Needs no lock, if a hint will do. */
+bool altmmap_open_any(struct altmmap_object *obj)
+{
+	return xa_marked(&obj->open, MARK_OPEN);
+}
+
+bool altmmap_open_test(struct altmmap_object *obj, pgoff_t index)
+{
+	void *entry = altmmap_open_any(obj) ? xa_load(&obj->open, index / ALTMMAP_GROUP_PAGES) : NULL;
+
+	return entry && xa_to_value(entry) & BIT(index % ALTMMAP_GROUP_PAGES);
+}
+
+/* The range is of whole groups. */
+bool altmmap_open_all(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	while (start < end &&
+	       xa_load(&obj->open, start / ALTMMAP_GROUP_PAGES) == xa_mk_value(ALTMMAP_GROUP_ALL))
+		start += ALTMMAP_GROUP_PAGES;
+	return start >= end;
+}
+
+/* Find the next open pages from *@index on and before @end, and move *@index past them. */
+bool altmmap_open_next(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
+		       struct altmmap_group *group)
+{
+	XA_STATE(xas, &obj->open, *index / ALTMMAP_GROUP_PAGES);
+	void *entry;
+
+	lockdep_assert_held_write(&obj->barrier);
+	cond_resched();
+	group->pages = 0;
+	rcu_read_lock();
+	while (!group->pages && *index < end &&
+	       (entry = xas_find_marked(&xas, (end - 1) / ALTMMAP_GROUP_PAGES, MARK_OPEN))) {
+		group->start = xas.xa_index * ALTMMAP_GROUP_PAGES;
+		group->pages = xa_to_value(entry) & altmmap_group_mask(group->start, *index, end);
+		group->exposed = xas_get_mark(&xas, MARK_EXPOSED);
+		group->stuck = xas_get_mark(&xas, MARK_STUCK);
+		*index = group->start + ALTMMAP_GROUP_PAGES;
+	}
+	rcu_read_unlock();
+	return group->pages;
+}
+
+/* Close some @pages of the group at @start. What that leaves open may be called @stuck. */
+void altmmap_open_close(struct altmmap_object *obj, pgoff_t start, unsigned long pages, bool stuck)
+{
+	XA_STATE(xas, &obj->open, start / ALTMMAP_GROUP_PAGES);
+
+	xas_lock(&xas);
+	pages = xa_to_value(xas_load(&xas)) & ~pages;
+	xas_store(&xas, xa_mk_value(pages));
+	if (!pages)
+		xas_init_marks(&xas);
+	else if (stuck)
+		xas_set_mark(&xas, MARK_STUCK);
+	xas_unlock(&xas);
+}
+
+/*
+ * Free the words of a range that has been emptied and reported. One that is open
+ * stays: its pages may be in a folio that could not be removed.
+ */
+void altmmap_open_forget(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	unsigned long index;
+	void *entry;
+
+	if (start >= end)
+		return;
+	xa_for_each_range(&obj->open, index, entry, start / ALTMMAP_GROUP_PAGES,
+			  (end - 1) / ALTMMAP_GROUP_PAGES) {
+		pgoff_t group = index * ALTMMAP_GROUP_PAGES;
+
+		if (!xa_to_value(entry) ||
+		    (group >= start && group + ALTMMAP_GROUP_PAGES <= end &&
+		     !xa_find(&obj->mapping.i_pages, &group, group + ALTMMAP_GROUP_PAGES - 1, XA_PRESENT)))
+			xa_erase(&obj->open, index);
+		cond_resched();
+	}
+}

@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef ALTMMAP_OPEN_H
+#define ALTMMAP_OPEN_H
+
+#include "store/object.h"
+
+#define ALTMMAP_GROUP_PAGES 32UL
+#define ALTMMAP_GROUP_ALL GENMASK(ALTMMAP_GROUP_PAGES - 1, 0)
+
+/* The open pages among some neighbours. */
+struct altmmap_group {
+	pgoff_t start;
+	unsigned long pages;		/* a bit for each, from @start on */
+	bool exposed;			/* a mapping may write to some, or have pinned them for it */
+	bool stuck;			/* a barrier has waited for their holder in vain */
+};
+
+int altmmap_open_add(struct altmmap_object *obj, pgoff_t start, pgoff_t end, bool exposed);
+bool altmmap_open_test(struct altmmap_object *obj, pgoff_t index);
+bool altmmap_open_all(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+bool altmmap_open_next(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
+		       struct altmmap_group *group);
+void altmmap_open_close(struct altmmap_object *obj, pgoff_t start, unsigned long pages, bool stuck);
+void altmmap_open_forget(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+bool altmmap_open_any(struct altmmap_object *obj);
+
+/* The bits of the group at @group for those of its pages that lie in a range. */
+static inline unsigned long altmmap_group_mask(pgoff_t group, pgoff_t start, pgoff_t end)
+{
+	return GENMASK(min(end - group, ALTMMAP_GROUP_PAGES) - 1, max(start, group) - group);
+}
+
+#endif
