@@ -170,15 +170,15 @@ static unsigned long evict_room(struct altmmap_cache *only)
 	return obj ? obj->max_resident - READ_ONCE(obj->resident) : altmmap_quota_room(NULL);
 }
 
-/* Try for room for @nr pages. False if there is none, and none to be had. */
+/* Try for room for @nr pages, and a few more to spare the next call. False if there is none, and none to be had. */
 static bool evict_until(struct altmmap_cache *only, unsigned long nr)
 {
+	unsigned long room, more = only ? min(only->object->max_resident / 64, 32UL) : 0;
 	unsigned int tries;
-	unsigned long room;
 
 	for (tries = 0; tries < EVICT_TRIES && !fatal_signal_pending(current); tries++) {
 		room = evict_room(only);
-		if (room >= nr || evict(only, (struct sweep) { nr - room, ULONG_MAX }) ||
+		if (room >= nr || evict(only, (struct sweep) { nr - room + more, ULONG_MAX }) ||
 		    evict_room(only))
 			return true;
 		if (!evictable(only))
@@ -194,16 +194,27 @@ static bool evict_for_max_memory(unsigned long nr)
 	return evict_until(NULL, nr);
 }
 
-static void evict_pass_token(void)
+static bool evict_pass_token(void)
 {
 	struct list_head *token = kmem_cache_alloc_lru(evict_tokens, &evict_lru, GFP_KERNEL);
 
 	if (!token)
-		return;
+		return false;
 	INIT_LIST_HEAD(token);
 	list_lru_add_obj(&evict_lru, token);
 	list_lru_del_obj(&evict_lru, token);
 	kmem_cache_free(evict_tokens, token);
+	return true;
+}
+
+/* Never used again, unlike its address or its ID. */
+static u64 mem_cgroup_serial(struct mem_cgroup *memcg)
+{
+#ifdef CONFIG_MEMCG
+	return memcg->css.serial_nr;
+#else
+	return 0;
+#endif
 }
 
 /* Reclaim always calls the shrinker for the root, which may evict anything. */
@@ -221,11 +232,16 @@ static struct mem_cgroup *below_root(struct mem_cgroup *memcg)
 static void evict_enlist(void)
 {
 	struct mem_cgroup *own = get_mem_cgroup_from_mm(current->mm), *memcg, *old;
+	static u64 last;
+	bool passed = true;
 
-	for (memcg = own; below_root(memcg); memcg = parent_mem_cgroup(memcg)) {
-		old = set_active_memcg(memcg);
-		evict_pass_token();
-		set_active_memcg(old);
+	if (below_root(own) && READ_ONCE(last) != mem_cgroup_serial(own)) {
+		for (memcg = own; passed && below_root(memcg); memcg = parent_mem_cgroup(memcg)) {
+			old = set_active_memcg(memcg);
+			passed = evict_pass_token();
+			set_active_memcg(old);
+		}
+		WRITE_ONCE(last, passed ? mem_cgroup_serial(own) : 0);
 	}
 	mem_cgroup_put(own);
 }

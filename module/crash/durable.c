@@ -88,7 +88,7 @@ static int durable_keep(struct altmmap_object *obj, struct altmmap_image *durabl
 	if (err)
 		return err;
 
-	xa_for_each(&durable->saved, index, copy) {
+	xa_for_each_marked(&durable->saved, index, copy, ALTMMAP_SAVED) {
 		if (lucky(luck, index))
 			durable_write(obj, durable, index, index + 1);
 		cond_resched();

@@ -238,7 +238,7 @@ static pgoff_t seek_data(struct altmmap_object *live, struct altmmap_image *imag
 			 pgoff_t end)
 {
 	end = altmmap_store_first(live, index, end);
-	if (image && index < end && xa_find(&image->saved, &index, end - 1, XA_PRESENT))
+	if (image && index < end && xa_find(&image->saved, &index, end - 1, ALTMMAP_SAVED))
 		return index;
 	return end;
 }

@@ -20,6 +20,7 @@ void altmmap_image_attach(struct altmmap_object *obj, struct altmmap_image *imag
 {
 	lockdep_assert_held_write(&obj->barrier);
 	xa_init_flags(&image->saved, XA_FLAGS_ACCOUNT);
+	init_llist_head(&image->spares);
 	image->size = obj->size;
 	WRITE_ONCE(obj->was_observed, true);
 	mutex_lock(&obj->images_lock);
@@ -35,26 +36,55 @@ void altmmap_image_detach(struct altmmap_object *obj, struct altmmap_image *imag
 	mutex_unlock(&obj->images_lock);
 }
 
+/* Spare pages of all images together. They are charged to a cgroup, but to no limit of ours. */
+#define SPARES_MAX 2048
+static atomic_t nr_spares;
+
+static void spare_give(struct altmmap_image *image, struct folio *copy)
+{
+	/* A stale TLB entry or a pipe may still show it, and it must not change under them. */
+	if (folio_ref_count(copy) == 1 && !folio_test_hwpoison(copy) &&
+	    atomic_add_unless(&nr_spares, 1, SPARES_MAX))
+		llist_add((struct llist_node *)&copy->lru, &image->spares);
+	else
+		folio_put(copy);
+}
+
+static struct folio *spare_take(struct altmmap_object *obj, struct altmmap_image *image)
+{
+	struct llist_node *node;
+
+	if (llist_empty(&image->spares))
+		return NULL;
+	xa_lock(&obj->open);
+	node = llist_del_first(&image->spares);
+	xa_unlock(&obj->open);
+	if (!node)
+		return NULL;
+	atomic_dec(&nr_spares);
+	return container_of((struct list_head *)node, struct folio, lru);
+}
+
 /*
+ * Returns true if that was the last use of @copy, which is then the caller's.
  * Images are freed without the barrier, so the count borrows a lock. It rises only
  * under the barrier, for attached images, when none of them can be put.
  */
-static void copy_put(struct altmmap_object *obj, struct folio *copy)
+static bool copy_put(struct altmmap_object *obj, struct folio *copy)
 {
-	struct page *page = folio_page(copy, 0);
 	unsigned long count;
 
 	xa_lock(&obj->open);
-	count = --page->private;
+	count = --copy->page.private;
 	xa_unlock(&obj->open);
-	if (count)
-		return;
-	altmmap_quota_uncharge(obj->quota, 1);
-	folio_put(copy);
+	if (!count)
+		altmmap_quota_uncharge(obj->quota, 1);
+	return !count;
 }
 
-/* Returns ALTMMAP_ZEROES, ALTMMAP_POISON, or a copy with a count of one. */
-static void *copy_new(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
+/* Returns ALTMMAP_ZEROES, ALTMMAP_POISON, or a copy with a count of zero. */
+static void *copy_new(struct altmmap_object *obj, struct altmmap_image *image, struct folio *folio,
+		      pgoff_t index)
 {
 	void *data = folio ? altmmap_folio_byte(folio, altmmap_bytes(index)) : NULL;
 	struct folio *copy;
@@ -67,7 +97,7 @@ static void *copy_new(struct altmmap_object *obj, struct folio *folio, pgoff_t i
 	while (altmmap_quota_charge(obj->quota, 1))
 		if (!altmmap_make_room(obj->quota, 1))
 			return ERR_PTR(-ENOSPC);
-	copy = folio_alloc(ALTMMAP_GFP_LOOSE, 0);
+	copy = spare_take(obj, image) ?: folio_alloc(ALTMMAP_GFP_LOOSE, 0);
 	if (!copy) {
 		altmmap_quota_uncharge(obj->quota, 1);
 		return ERR_PTR(-ENOMEM);
@@ -76,8 +106,20 @@ static void *copy_new(struct altmmap_object *obj, struct folio *folio, pgoff_t i
 	copy_page(folio_address(copy), data);
 	flush_dcache_folio(copy);
 	__folio_mark_uptodate(copy);
-	set_page_private(folio_page(copy, 0), 1);
 	return copy;
+}
+
+static int image_store(struct altmmap_image *image, pgoff_t index, void *copy)
+{
+	XA_STATE(xas, &image->saved, index);
+
+	do {
+		xas_lock(&xas);
+		xas_store(&xas, copy);
+		xas_set_mark(&xas, ALTMMAP_SAVED);
+		xas_unlock(&xas);
+	} while ((xas_error(&xas) || xas.xa_alloc) && xas_nomem(&xas, GFP_KERNEL));
+	return xas_error(&xas);
 }
 
 static bool image_shares(struct altmmap_image *image, pgoff_t index)
@@ -119,11 +161,11 @@ static int images_save_page(struct altmmap_object *obj, struct folio *folio, pgo
 		if (!image_shares(image, index))
 			continue;
 		if (!copy)
-			copy = copy_new(obj, folio, index);
+			copy = copy_new(obj, image, folio, index);
 		if (IS_ERR(copy))
 			return PTR_ERR(copy);
 
-		err = xa_err(xa_store(&image->saved, index, copy, GFP_KERNEL));
+		err = image_store(image, index, copy);
 		if (err)
 			break;
 		if (!xa_is_value(copy)) {
@@ -132,8 +174,10 @@ static int images_save_page(struct altmmap_object *obj, struct folio *folio, pgo
 		}
 	}
 
-	if (copy && !xa_is_value(copy))
-		copy_put(obj, copy);
+	if (copy && !xa_is_value(copy) && !copy->page.private) {
+		altmmap_quota_uncharge(obj->quota, 1);
+		folio_put(copy);
+	}
 	return err;
 }
 
@@ -167,41 +211,62 @@ int altmmap_images_save(struct altmmap_object *obj, struct folio *folio, pgoff_t
 	return err;
 }
 
-/*
- * Have @image share a saved page with the live object again. Unless the image is
- * detached, the caller holds the barrier and has write-protected the page.
- */
-void altmmap_image_forget_page(struct altmmap_object *obj, struct altmmap_image *image,
-			       pgoff_t index)
+/* @copy is no longer @image's page at @index. Returns true if it is now the caller's. */
+static bool image_drop(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index,
+		       struct folio *copy)
 {
-	struct folio *copy = xa_erase(&image->saved, index);
-
 	if (xa_is_value(copy))
-		return;
+		return false;
 	if (image_mapped(image)) {
 		altmmap_outwait_faults(copy);
-		/* It never changes, so a stale TLB does no harm. But no limit would see it. */
+		/* It does not change while anyone holds it. But no limit would see it. */
 		if (folio_mapped(copy))
 			unmap_mapping_range(image->mapping, altmmap_bytes(index), PAGE_SIZE, 0);
 	}
 	atomic_long_dec(&image->copies);
-	copy_put(obj, copy);
+	return copy_put(obj, copy);
 }
 
+/*
+ * Have @image share saved pages with the live object again. Unless the image is
+ * detached, the caller holds the barrier and has write-protected the pages.
+ */
 void altmmap_image_forget(struct altmmap_object *obj, struct altmmap_image *image,
 			  pgoff_t start, pgoff_t end)
 {
-	while (start < end && xa_find(&image->saved, &start, end - 1, XA_PRESENT)) {
-		altmmap_image_forget_page(obj, image, start++);
+	struct folio *copy;
+
+	for (; start < end && xa_find(&image->saved, &start, end - 1, ALTMMAP_SAVED); start++) {
+		copy = xa_erase(&image->saved, start);
+		if (image_drop(obj, image, start, copy))
+			folio_put(copy);
 		cond_resched();
 	}
+}
+
+/* The same for one page, in a loop of writes and restores: keep its slot and its memory. */
+void altmmap_image_recycle(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index)
+{
+	XA_STATE(xas, &image->saved, index);
+	struct folio *copy;
+
+	xas_lock(&xas);
+	copy = xas_store(&xas, XA_ZERO_ENTRY);
+	xas_clear_mark(&xas, ALTMMAP_SAVED);
+	xas_unlock(&xas);
+	if (image_drop(obj, image, index, copy))
+		spare_give(image, copy);
 }
 
 /* Drop a detached image's copies. Writers need not wait for this. */
 void altmmap_image_free(struct altmmap_object *obj, struct altmmap_image *image)
 {
+	struct folio *spare;
+
 	altmmap_image_forget(obj, image, 0, ALTMMAP_END);
 	xa_destroy(&image->saved);
+	while ((spare = spare_take(obj, image)))
+		folio_put(spare);
 }
 
 /*

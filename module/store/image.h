@@ -2,18 +2,23 @@
 #ifndef ALTMMAP_IMAGE_H
 #define ALTMMAP_IMAGE_H
 
+#include <linux/llist.h>
+
 #include "store/object.h"
 
 /* An object as it once was: the pages saved here, and the live ones otherwise. */
 struct altmmap_image {
 	struct list_head link;
-	struct xarray saved;
+	struct xarray saved;		/* marked ALTMMAP_SAVED; other slots are spare */
 	atomic_long_t copies;
+	struct llist_head spares;	/* pages for its next copies */
 	loff_t size;
 	pgoff_t end;			/* pages from here on are of no interest */
 	const struct altmmap_ranges *only; /* nor, if set, are those outside this */
 	struct address_space *mapping;	/* where it is mapped, if it can be */
 };
+
+#define ALTMMAP_SAVED XA_MARK_0
 
 /* A saved page that was all zeroes, or a hole. */
 #define ALTMMAP_ZEROES xa_mk_value(0)
@@ -22,8 +27,7 @@ struct altmmap_image {
 
 void altmmap_image_attach(struct altmmap_object *obj, struct altmmap_image *image);
 void altmmap_image_detach(struct altmmap_object *obj, struct altmmap_image *image);
-void altmmap_image_forget_page(struct altmmap_object *obj, struct altmmap_image *image,
-			       pgoff_t index);
+void altmmap_image_recycle(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index);
 void altmmap_image_forget(struct altmmap_object *obj, struct altmmap_image *image,
 			  pgoff_t start, pgoff_t end);
 void altmmap_image_free(struct altmmap_object *obj, struct altmmap_image *image);

@@ -20,7 +20,7 @@ static int restore_visit(struct altmmap_object *obj, struct altmmap_image *image
 	unsigned long index;
 	int err;
 
-	xa_for_each(&image->saved, index, copy) {
+	xa_for_each_marked(&image->saved, index, copy, ALTMMAP_SAVED) {
 		if (index >= altmmap_pages(image->size))
 			break;
 		if (copy == ALTMMAP_POISON || (copy != ALTMMAP_ZEROES && folio_test_hwpoison(copy)))
@@ -92,9 +92,9 @@ static void restore_apply(struct altmmap_object *obj, struct altmmap_image *imag
 	/* Shrink first and grow last, so that no reader meets a page that never was. */
 	if (image->size < obj->size)
 		altmmap_resize_apply(obj, image->size);
-	xa_for_each(&image->saved, index, copy) {
+	xa_for_each_marked(&image->saved, index, copy, ALTMMAP_SAVED) {
 		if (index >= end || restore_page(obj, image, index, copy))
-			altmmap_image_forget_page(obj, image, index);
+			altmmap_image_recycle(obj, image, index);
 		changed = true;
 		cond_resched();
 	}
