@@ -52,6 +52,9 @@ static bool sweep_wants(const struct sweep *sweep, struct folio *folio)
 
 	rcu_read_lock();
 	memcg = sweep->memcg ? folio_memcg(folio) : NULL;
+	/* A removed cgroup keeps its pages, but reclaim calls no shrinker for it. */
+	while (memcg && !mem_cgroup_online(memcg))
+		memcg = parent_mem_cgroup(memcg);
 	rcu_read_unlock();
 	return memcg == sweep->memcg && !folio_test_mlocked(folio);
 }

@@ -150,6 +150,24 @@ static void ahead_confirm(struct altmmap_object *obj, pgoff_t index)
 }
 
 /*
+ * Is the page before @index one that was allocated ahead, and shows no sign of use? A
+ * stride may have jumped over it. If this is a run after all, the next fault tells.
+ */
+static bool ahead_skipped(struct altmmap_object *obj, pgoff_t index)
+{
+	struct folio *folio = altmmap_store_lock(obj, index - 1);
+	bool skipped;
+
+	if (!folio)
+		return true;
+	skipped = altmmap_store_marked(obj, folio->index, ALTMMAP_MARK_AHEAD) &&
+		  !altmmap_poisoned(folio, index - 1) &&
+		  !memchr_inv(altmmap_folio_byte(folio, altmmap_bytes(index - 1)), 0, PAGE_SIZE);
+	altmmap_folio_release(folio);
+	return skipped;
+}
+
+/*
  * If a fault on a hole continues a sequential run, fill that hole and as many more
  * as the run is long, up to @end and as far as that is easy. Returns where the new
  * pages end. Under the barrier.
@@ -162,7 +180,7 @@ pgoff_t altmmap_fill_ahead(struct altmmap_object *obj, struct vm_fault *vmf, pgo
 	struct folio *folio;
 	unsigned int order;
 
-	if (nr < ALTMMAP_RUN_PAGES)
+	if (nr < ALTMMAP_RUN_PAGES || ahead_skipped(obj, index))
 		return index;
 	ahead_confirm(obj, index);
 	if (altmmap_quota_room(obj->quota) < 4 * nr)

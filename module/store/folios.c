@@ -40,10 +40,38 @@ static int store_error_remove(struct address_space *mapping, struct folio *folio
 
 ALTMMAP_ERROR_REMOVE_GLUE(store_error_remove)
 
+/*
+ * A split drops the pages past i_size, and accounts dirty ones as cleaned: in counters
+ * that they never were in, and to a writeback context that the inode may lack. So a
+ * large @folio that reaches there gets private data, which a split has to ask us for.
+ */
+void altmmap_store_keep_whole(struct altmmap_object *obj, struct folio *folio)
+{
+	if (folio_test_large(folio) && folio_next_index(folio) > altmmap_end(obj) &&
+	    !folio_test_private(folio))
+		folio_attach_private(folio, obj);
+}
+
+static bool store_release(struct folio *folio, gfp_t gfp)
+{
+	if (folio_next_index(folio) > altmmap_end(folio_get_private(folio)))
+		return false;
+	folio_detach_private(folio);
+	return true;
+}
+
+static void store_invalidate(struct folio *folio, size_t offset, size_t length)
+{
+	if (length == folio_size(folio))
+		folio_detach_private(folio);
+}
+
 /* Without ->read_folio, read-ahead adds nothing. Dirty folios are never collapsed. */
 static const struct address_space_operations store_aops = {
 	.dirty_folio	= noop_dirty_folio,
 	.migrate_folio	= filemap_migrate_folio,
+	.release_folio	= store_release,
+	.invalidate_folio = store_invalidate,
 	ALTMMAP_ERROR_REMOVE(store_error_remove),
 };
 
@@ -57,8 +85,11 @@ void altmmap_store_init(struct altmmap_object *obj)
 	mapping->a_ops = &store_aops;
 	mapping_set_gfp_mask(mapping, GFP_HIGHUSER_MOVABLE);
 	mapping_set_unevictable(mapping);
-	mapping_set_folio_order_range(mapping, 0, obj->flags & ALTMMAP_HUGE ? ALTMMAP_HUGE_ORDER :
-									   ALTMMAP_RUN_ORDER);
+	/*
+	 * This bounds only what the kernel would allocate. If it allowed huge folios,
+	 * MADV_COLLAPSE would map ours without a fault: past the end, or under a rule.
+	 */
+	mapping_set_folio_order_range(mapping, 0, ALTMMAP_RUN_ORDER);
 }
 
 /* Pin what an RCU lookup found. False if it has left the store meanwhile. */
@@ -274,6 +305,7 @@ int altmmap_store_add(struct altmmap_object *obj, struct folio *folio, pgoff_t i
 	if (err)
 		return err;
 
+	altmmap_store_keep_whole(obj, folio);
 	err = store_admit(obj, folio, gfp == ALTMMAP_GFP, obj->ops ? obj->ops->new_mark : mark);
 	if (err) {
 		generic_error_remove_folio(&obj->mapping, folio);

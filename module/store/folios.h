@@ -41,6 +41,7 @@ int altmmap_store_add(struct altmmap_object *obj, struct folio *folio, pgoff_t i
 		      xa_mark_t mark);
 void altmmap_store_remove(struct altmmap_object *obj, struct folio *folio);
 void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+void altmmap_store_keep_whole(struct altmmap_object *obj, struct folio *folio);
 void altmmap_store_recount(struct altmmap_object *obj);
 void altmmap_store_mark(struct altmmap_object *obj, pgoff_t index, xa_mark_t mark, bool set);
 void altmmap_store_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end);

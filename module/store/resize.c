@@ -64,6 +64,8 @@ int altmmap_resize_prepare(struct altmmap_object *obj, loff_t size)
 void altmmap_resize_apply(struct altmmap_object *obj, loff_t size)
 {
 	loff_t old = obj->size;
+	struct folio *edge;
+	pgoff_t index;
 
 	if (size > old) {
 		altmmap_tail_zero(obj, NULL);
@@ -75,9 +77,15 @@ void altmmap_resize_apply(struct altmmap_object *obj, loff_t size)
 	 * Faults check the size under the folio's lock, and the removal takes each
 	 * of those locks. What is unmapped after it therefore stays unmapped, and
 	 * then zero: private copies, and the end of a huge folio that is left.
+	 * i_size follows only when no split can find pages past it.
 	 */
-	altmmap_object_set_size(obj, size);
+	smp_store_release(&obj->size, size); /* Pairs with altmmap_size(). */
 	altmmap_store_remove_range(obj, altmmap_pages(size), ALTMMAP_END);
+	for (index = altmmap_pages(size);
+	     (edge = altmmap_store_next(obj, &index, ALTMMAP_END, XA_PRESENT));
+	     altmmap_folio_release(edge))
+		altmmap_store_keep_whole(obj, edge);
+	altmmap_object_set_size(obj, size);
 	unmap_mapping_range(&obj->mapping, round_up(size, PAGE_SIZE), 0, 1);
 	discard_apply(obj, size, ALTMMAP_MAX_SIZE, old);
 }
@@ -117,10 +125,13 @@ static unsigned long count_holes(struct altmmap_object *obj, pgoff_t start, pgof
 /* Fill the holes in a range of an object that will have @size. */
 static int reserve(struct altmmap_object *obj, pgoff_t start, pgoff_t end, loff_t size)
 {
-	unsigned long holes = count_holes(obj, start, end);
 	struct altmmap_fill fill = { size };
+	unsigned long holes;
 	struct folio *folio;
 
+	altmmap_trim_edge(obj, start);
+	altmmap_trim_edge(obj, end);
+	holes = count_holes(obj, start, end);
 	if (holes <= READ_ONCE(altmmap_memory.limit))
 		altmmap_make_room(obj->quota, holes);
 	if (holes > altmmap_quota_room(obj->quota))

@@ -19,7 +19,8 @@
 /* A folio that is off the LRU lists is on its way there, with a reference for that. */
 static int refs_expected(struct folio *folio)
 {
-	return folio_nr_pages(folio) + 1 + folio_mapcount(folio) + !folio_test_lru(folio);
+	return folio_nr_pages(folio) + 1 + folio_mapcount(folio) + folio_test_private(folio) +
+	       !folio_test_lru(folio);
 }
 
 /*

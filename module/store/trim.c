@@ -43,20 +43,27 @@ void altmmap_trim_wait(struct altmmap_object *obj)
 }
 
 /*
- * Remove some pages of the locked and unmapped @folio, and release it. Only a
+ * Remove the @pages, a bit each, of the locked and unmapped @folio, and release it. Only a
  * truncation can split it for us, and that locks it anew, so it is out of use
  * meanwhile. If somebody holds it, the pages are merely zeroed.
  */
-static void trim_split(struct altmmap_object *obj, struct folio *folio, pgoff_t start, pgoff_t end)
+static void trim_split(struct altmmap_object *obj, struct folio *folio, unsigned long pages)
 	__must_hold(&altmmap_trim_lock)
 {
 	pgoff_t index = folio->index, next = folio_next_index(folio);
+	unsigned int i;
 
 	WRITE_ONCE(obj->trimming, true);
 	folio_clear_uptodate(folio);
 	altmmap_folio_release(folio);
 
-	truncate_inode_pages_range(&obj->mapping, altmmap_bytes(start), altmmap_bytes(end) - 1);
+	/*
+	 * From 6.15 on, a range takes a split at each end. If the second one fails, all of
+	 * that piece is removed, even what lies beyond the range. One page needs one split.
+	 */
+	for_each_set_bit(i, &pages, ALTMMAP_RUN_PAGES)
+		truncate_inode_pages_range(&obj->mapping, altmmap_bytes(index + i),
+					   altmmap_bytes(index + i + 1) - 1);
 
 	while ((folio = altmmap_store_find(obj, index, next, XA_PRESENT))) {
 		folio_lock(folio);
@@ -85,7 +92,8 @@ void altmmap_trim_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 			altmmap_store_remove(obj, folio);
 		} else if (folio_splittable(folio)) {
 			altmmap_revoke_all(obj, folio);
-			trim_split(obj, folio, max(start, folio->index), min(end, index));
+			trim_split(obj, folio, GENMASK(min(end, index) - 1 - folio->index,
+						       max(start, folio->index) - folio->index));
 			continue;
 		}
 		altmmap_folio_release(folio);
@@ -93,42 +101,81 @@ void altmmap_trim_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	mutex_unlock(&altmmap_trim_lock);
 }
 
-/* Where the zeroes at the end of the locked @folio begin. */
-static pgoff_t first_unused(struct folio *folio)
+/* A bit for each page of the locked @folio that is all zeroes. */
+static unsigned long unused_pages(struct folio *folio)
 {
-	pgoff_t index = folio_next_index(folio);
+	unsigned long pages = 0;
+	pgoff_t index;
 
-	while (index > folio->index && !altmmap_poisoned(folio, index - 1) &&
-	       !memchr_inv(altmmap_folio_byte(folio, altmmap_bytes(index - 1)), 0, PAGE_SIZE))
-		index--;
-	return index;
+	for (index = folio->index; index < folio_next_index(folio); index++)
+		if (!altmmap_poisoned(folio, index) &&
+		    !memchr_inv(altmmap_folio_byte(folio, altmmap_bytes(index)), 0, PAGE_SIZE))
+			pages |= BIT(index - folio->index);
+	return pages;
+}
+
+/* A large folio has the flag only if it was mapped and locked whole, and before 6.7 never. */
+static bool under_mlock(struct altmmap_object *obj, struct folio *folio)
+{
+	struct vm_area_struct *vma;
+	struct rb_node *node;
+	bool locked = false;
+
+	if (!folio_test_large(folio) || !folio_mapped(folio))
+		return folio_test_mlocked(folio);
+
+	i_mmap_lock_read(&obj->mapping);
+	for (node = rb_first_cached(&obj->mapping.i_mmap); node && !locked; node = rb_next(node)) {
+		vma = rb_entry(node, struct vm_area_struct, shared.rb);
+		locked = vma->vm_flags & VM_LOCKED && vma->vm_pgoff < folio_next_index(folio) &&
+			 folio->index < vma->vm_pgoff + vma_pages(vma);
+		cond_resched();
+	}
+	i_mmap_unlock_read(&obj->mapping);
+	return locked;
 }
 
 /* Releases the locked @folio. Returns false if it is in use, and may be trimmed later. */
 static bool trim_folio(struct altmmap_object *obj, struct folio *folio)
 	__must_hold(&altmmap_trim_lock)
 {
-	pgoff_t end = folio_next_index(folio), unused = end;
+	unsigned long unused = 0;
 	bool idle = true;
 
 	if (folio->mapping && altmmap_store_marked(obj, folio->index, ALTMMAP_MARK_AHEAD)) {
-		if (!folio_test_mlocked(folio) && first_unused(folio) < end) {
+		if (unused_pages(folio) && !under_mlock(obj, folio)) {
 			altmmap_revoke_all(obj, folio);
 			idle = !altmmap_folio_held(folio);
-			unused = idle ? first_unused(folio) : end;
+			unused = idle ? unused_pages(folio) : 0;
 		}
 		if (idle)
 			altmmap_store_mark(obj, folio->index, ALTMMAP_MARK_AHEAD, false);
 	}
 
-	if (unused > folio->index && unused < end && folio_splittable(folio)) {
-		trim_split(obj, folio, unused, end);
+	if (hweight_long(unused) == folio_nr_pages(folio)) {
+		altmmap_store_remove(obj, folio);
+	} else if (unused && folio_splittable(folio)) {
+		trim_split(obj, folio, unused);
 		return true;
 	}
-	if (unused == folio->index)
-		altmmap_store_remove(obj, folio);
 	altmmap_folio_release(folio);
 	return idle;
+}
+
+/* Reserving claims whole folios, so trim one that reaches across @edge. Under the barrier. */
+void altmmap_trim_edge(struct altmmap_object *obj, pgoff_t edge)
+{
+	struct folio *folio;
+
+	if (obj->ops || !altmmap_store_marked(obj, edge, ALTMMAP_MARK_AHEAD))
+		return;
+	mutex_lock(&altmmap_trim_lock);
+	folio = altmmap_store_lock(obj, edge);
+	if (folio && folio->index < edge)
+		trim_folio(obj, folio);
+	else if (folio)
+		altmmap_folio_release(folio);
+	mutex_unlock(&altmmap_trim_lock);
 }
 
 static bool trim_object(struct altmmap_object *obj)

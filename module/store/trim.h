@@ -6,6 +6,7 @@
 
 void altmmap_trim_enlist(struct altmmap_object *obj);
 void altmmap_trim_delist(struct altmmap_object *obj);
+void altmmap_trim_edge(struct altmmap_object *obj, pgoff_t edge);
 void altmmap_trim_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_trim_wait(struct altmmap_object *obj);
 
