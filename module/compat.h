@@ -311,4 +311,10 @@ static inline void d_make_persistent(struct dentry *dentry, struct inode *inode)
 #define altmmap_class_create(name) class_create(THIS_MODULE, name)
 #endif
 
+/*
+ * mprotect and userfaultfd's write-protection take all PTEs of a large folio for dirty
+ * if one is, and then make them writable without a fault. Its pages cannot be told apart.
+ */
+#define ALTMMAP_SPREADS_DIRTY ALTMMAP_SINCE(6, 17)
+
 #endif

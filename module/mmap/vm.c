@@ -2,14 +2,11 @@
 /* Mappings: setting one up, and its life from there on. */
 
 #include <linux/file.h>
-#include <linux/rmap.h>
 
 #include "backing/writer.h"
 #include "mmap/fault.h"
 #include "mmap/vm.h"
 #include "store/barrier.h"
-#include "store/folios.h"
-#include "store/open.h"
 #include "store/revoke.h"
 
 /* The VMA's reference to the handle of altmmap_writer_map(), or NULL. */
@@ -49,43 +46,12 @@ static void altmmap_vm_close(struct vm_area_struct *vma)
 		fput(vma_handle(vma));
 }
 
-/*
- * mprotect makes dirty PTEs writable without a fault, and may take all of a large
- * folio's for dirty if one is. Clean them, so that each page still passes the step.
- */
-static int clean_runs(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
-{
-	struct altmmap_group group;
-	struct folio *folio;
-
-	if (altmmap_barrier_lock(obj))
-		return -EINTR;
-	while (altmmap_open_next(obj, &index, end, &group)) {
-		pgoff_t next = group.start;
-
-		while ((folio = altmmap_store_next(obj, &next, index, XA_PRESENT))) {
-			if (folio_test_large(folio) && !altmmap_folio_writable(folio) &&
-			    folio_mkclean(folio))
-				obj->stored = true;
-			altmmap_folio_release(folio);
-		}
-	}
-	altmmap_barrier_unlock(obj);
-	return 0;
-}
-
 static int altmmap_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsigned long end,
 			       unsigned long flags)
 {
-	struct altmmap_object *obj = altmmap_vma_object(vma);
-
 	if (vma_handle(vma) && flags & VM_WRITE)
 		altmmap_writer_writable(vma_handle(vma));
-	/* A source's folios are single pages. A new observer begins by cleaning every PTE. */
-	if (!(flags & ~vma->vm_flags & VM_WRITE) || !(flags & VM_SHARED) || obj->ops ||
-	    !altmmap_observed(obj))
-		return 0;
-	return clean_runs(obj, linear_page_index(vma, start), linear_page_index(vma, end - 1) + 1);
+	return 0;
 }
 
 /* Maps nothing; see batch.c. Having it is what lets faults run under the VMA's own lock. */

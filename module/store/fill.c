@@ -174,7 +174,8 @@ static bool ahead_skipped(struct altmmap_object *obj, pgoff_t index)
  */
 pgoff_t altmmap_fill_ahead(struct altmmap_object *obj, struct vm_fault *vmf, pgoff_t end)
 {
-	bool large = IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE);
+	bool large = IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE) &&
+		     !(ALTMMAP_SPREADS_DIRTY && altmmap_tracked(obj));
 	pgoff_t index = vmf->pgoff;
 	unsigned long nr = obj->ops ? 0 : altmmap_store_behind(obj, index, AHEAD_MAX);
 	struct folio *folio;
