@@ -33,7 +33,7 @@ static int store_error_remove(struct address_space *mapping, struct folio *folio
 	__folio_set_locked(stand_in);
 	folio_set_dirty(stand_in);
 	replace_page_cache_folio(folio, stand_in);
-	folio_add_lru(stand_in);
+	/* It inherits no cgroup, as @folio has been uncharged, and so must stay off the LRU. */
 	altmmap_folio_release(stand_in);
 	return 0;
 }
