@@ -105,6 +105,14 @@ static bool has_memcg(void)
 	       strstr(names, "memory");
 }
 
+static bool has_two_nodes(void)
+{
+	char nodes[64];
+
+	return read_text(nodes, sizeof(nodes), "/sys/devices/system/node/has_memory") > 0 &&
+	       !strncmp(nodes, "0-", 2);
+}
+
 /* Asking loads the target's module. */
 static bool has_dm_target(const char *name)
 {
@@ -190,6 +198,8 @@ const char *unmet(unsigned int needs)
 		return "needs CONFIG_DM_LOG_WRITES";
 	if (needs & NEED_OVERLAY && !opened(syscall(SYS_fsopen, "overlay", 0)))
 		return "needs CONFIG_OVERLAY_FS";
+	if (needs & NEED_NUMA && !has_two_nodes())
+		return "needs two NUMA nodes";
 	return unmet_for_disks(needs);
 }
 

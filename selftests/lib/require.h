@@ -27,6 +27,7 @@ enum {
 	NEED_BTRFS		= 1 << 13,
 	NEED_VFAT		= 1 << 14,
 	NEED_OVERLAY		= 1 << 15,
+	NEED_NUMA		= 1 << 16,	/* memory on nodes 0 and 1 */
 	NEED_PIN		= NEED_DISK | NEED_USERFAULTFD,	/* pin.h */
 };
 

@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
+#include <linux/kernel-page-flags.h>
+#include <linux/mempolicy.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "memory.h"
+#include "require.h"
+
+#define PAGEMAP_PRESENT	(1ULL << 63)
+#define PAGEMAP_FRAME	((1ULL << 55) - 1)
+#define SPLIT_TRIES	100
+
+long pages_in_core(void *p, size_t length)
+{
+	unsigned char resident[length / PAGE];
+	long count = 0;
+
+	if (mincore(p, length, resident))
+		die("mincore");
+	for (size_t i = 0; i < sizeof(resident); i++)
+		count += resident[i] & 1;
+	return count;
+}
+
+static uint64_t entry_of(const char *path, uint64_t index)
+{
+	int fd = open(path, O_RDONLY);
+	uint64_t entry;
+
+	if (pread(fd, &entry, sizeof(entry), index * sizeof(entry)) != sizeof(entry))
+		die(path);
+	close(fd);
+	return entry;
+}
+
+uint64_t frame_at(const void *p)
+{
+	uint64_t entry = entry_of("/proc/self/pagemap", (uintptr_t)p / PAGE);
+
+	return entry & PAGEMAP_PRESENT ? entry & PAGEMAP_FRAME : 0;
+}
+
+bool in_large_folio(const void *p)
+{
+	try_load(p);
+	return entry_of("/proc/kpageflags", frame_at(p)) &
+	       (1 << KPF_COMPOUND_HEAD | 1 << KPF_COMPOUND_TAIL);
+}
+
+/* The kernel gives up if anybody else has a reference, however briefly. */
+bool folio_split(void *p)
+{
+	for (int i = 0; i < SPLIT_TRIES && in_large_folio(p); i++)
+		if (madvise(p, PAGE, MADV_COLD))
+			die("MADV_COLD");
+	return !in_large_folio(p);
+}
+
+int numa_bind(void *p, size_t length, int node, unsigned int flags)
+{
+	unsigned long mask = 1UL << node;
+
+	return syscall(SYS_mbind, p, length, MPOL_BIND, &mask, 8 * sizeof(mask), flags);
+}
+
+/* Returns how many pages are on @node, or -1. */
+static long call_move_pages(void *p, size_t length, int node, bool move)
+{
+	long count = length / PAGE, there = 0;
+	int nodes[count], status[count];
+	void *pages[count];
+
+	for (long i = 0; i < count; i++) {
+		pages[i] = p + i * PAGE;
+		nodes[i] = node;
+		status[i] = -1;
+	}
+	if (syscall(SYS_move_pages, 0, count, pages, move ? nodes : NULL, status,
+		    move ? MPOL_MF_MOVE_ALL : 0) < 0)
+		return -1;
+	for (long i = 0; i < count; i++)
+		there += status[i] == node;
+	return there;
+}
+
+int numa_move(void *p, size_t length, int node)
+{
+	return call_move_pages(p, length, node, true) < 0 ? -1 : 0;
+}
+
+long numa_count(void *p, size_t length, int node)
+{
+	return call_move_pages(p, length, node, false);
+}
+
+int compact_memory(void)
+{
+	return write_text("1", "/proc/sys/vm/compact_memory");
+}
+
+int drop_caches(void)
+{
+	return write_text("1", "/proc/sys/vm/drop_caches");
+}
+
+enum upset upset_pick(uint64_t *random)
+{
+	if (prng_below(random, 32))
+		return prng_below(random, UPSET_DROP_CACHES);
+	return prng_below(random, 4) ? UPSET_DROP_CACHES : UPSET_COMPACT;
+}
+
+int upset(enum upset how, int fd, off_t offset, void *p, size_t length)
+{
+	switch (how) {
+	case UPSET_MOVE_AWAY:
+	case UPSET_MOVE_BACK:
+		return unmet(NEED_NUMA) ? 0 : numa_move(p, length, how == UPSET_MOVE_AWAY);
+	case UPSET_COLD:
+		return madvise(p, length, MADV_COLD);
+	case UPSET_PAGEOUT:
+		return madvise(p, length, MADV_PAGEOUT);
+	case UPSET_FADVISE:
+		errno = posix_fadvise(fd, offset, length, POSIX_FADV_DONTNEED) ?:
+			posix_fadvise(fd, offset, length, POSIX_FADV_WILLNEED);
+		return errno ? -1 : 0;
+	case UPSET_DROP_CACHES:
+		return drop_caches();
+	default:
+		return compact_memory() && errno != ENOENT ? -1 : 0;
+	}
+}
+
+static int mark_of(long page)
+{
+	return 1 + page % 101;
+}
+
+void mark_pages(char *p, long first, long count)
+{
+	for (long i = first; i < first + count; i++)
+		__atomic_store_n(p + i * PAGE, mark_of(i), __ATOMIC_RELAXED);
+}
+
+long marks_mapped(const char *p, long first, long count)
+{
+	long found = 0;
+
+	for (long i = first; i < first + count; i++)
+		found += try_load(p + i * PAGE).value == mark_of(i);
+	return found;
+}
+
+long marks_read(int fd, long first, long count)
+{
+	long found = 0;
+
+	for (long i = first; i < first + count; i++)
+		found += byte_at(fd, (off_t)i * PAGE) == mark_of(i);
+	return found;
+}
