@@ -5,6 +5,8 @@
 
 #include "kselftest_harness.h"
 #include "lib/cgroup.h"
+#include "lib/mapping.h"
+#include "lib/memory.h"
 #include "filesystem.h"
 
 #define PAGES	256
@@ -112,7 +114,6 @@ TEST_F(memory, eviction_keeps_private_copies_and_holes)
 TEST_F(memory, locking_keeps_clean_pages)
 {
 	struct backed *b = &self->b;
-	unsigned char mapped[4];
 	char *locked, *mlocked;
 
 	ASSERT_OK(backed_start(b, 0, BOUND * PAGE));
@@ -120,10 +121,9 @@ TEST_F(memory, locking_keeps_clean_pages)
 	mlocked = mmap(NULL, 4 * PAGE, PROT_READ, MAP_SHARED, b->fd, 8 * PAGE);
 	ASSERT_OK(mlock(mlocked, 4 * PAGE));
 	ASSERT_TRUE(reads_as_created(b->fd, 0, PAGES));
-	ASSERT_OK(mincore(locked, 4 * PAGE, mapped));
-	EXPECT_TRUE(all_bytes(mapped, 1, 4));
-	ASSERT_OK(mincore(mlocked, 4 * PAGE, mapped));
-	EXPECT_TRUE(all_bytes(mapped, kernel_at_least(6, 15), 4));
+	EXPECT_EQ(4, pages_present(locked, 4 * PAGE));
+	EXPECT_EQ(4, pages_present(mlocked, 4 * PAGE));
+	EXPECT_EQ(ioc_info(b->fd).resident_pages, pages_in_core(b->map, b->size));
 }
 
 static bool rewrites_its_share(struct backed *b, int first, int step)
@@ -218,7 +218,6 @@ TEST_F_TIMEOUT(pressure, cgroup, 120)
 TEST_F_TIMEOUT(pressure, cgroup_leaves_other_cgroups_pages, 120)
 {
 	struct backed *b = &self->b;
-	unsigned char mapped[PAGES];
 	off_t at = 0;
 
 	ASSERT_OK(memcg_create() ?: memcg_enter());
@@ -227,8 +226,7 @@ TEST_F_TIMEOUT(pressure, cgroup_leaves_other_cgroups_pages, 120)
 	EXPECT_EQ(0, IN_CHILD(write_text("0", "%s/cgroup.procs", self->cgroup) ||
 			      !read_hole(b, &at, 2048 * PAGE)));
 	EXPECT_GT(ioc_info(b->fd).evictions, 0);
-	ASSERT_OK(mincore(b->map, b->size, mapped));
-	EXPECT_TRUE(all_bytes(mapped, 1, PAGES));
+	EXPECT_EQ(PAGES, pages_present(b->map, b->size));
 }
 
 static int load_in_a_child_cgroup(const char *cgroup, struct backed *b, off_t length)

@@ -5,6 +5,7 @@
 
 #include "lib/feature.h"
 #include "lib/mapping.h"
+#include "lib/memory.h"
 
 #define POISON_VARIANTS(fixture) \
 	WAY_VARIANT(fixture, node, WAY_NODE, 0); WAY_VARIANT(fixture, huge, WAY_MOUNT, ALTMMAP_HUGE)
@@ -14,6 +15,22 @@ static bool poison(int fd, off_t offset)
 {
 	return IN_CHILD(ERRNO_OF(madvise(map_range(fd, offset, PAGE, PROT_READ, MAP_SHARED), PAGE,
 					 MADV_HWPOISON))) != EINVAL;
+}
+
+static void on_sigbus(int signo)
+{
+}
+
+/* Returns madvise's errno. Some kernels also signal the caller, as if it had met the failure. */
+static int poison_here(void *p)
+{
+	struct sigaction old;
+	int error;
+
+	sigaction(SIGBUS, &(struct sigaction) { .sa_handler = on_sigbus }, &old);
+	error = ERRNO_OF(madvise(p, PAGE, MADV_HWPOISON));
+	sigaction(SIGBUS, &old, NULL);
+	return error;
 }
 
 static void expect_only_page_1_lost(struct __test_metadata *_metadata, int fd)
@@ -77,6 +94,60 @@ TEST_F(poison, in_a_saved_copy_is_not_rolled_back_to)
 	expect_only_page_1_lost(_metadata, snapshot);
 	EXPECT_ERRNO(EIO, snapshot_roll_back(self->fd, snapshot));
 	EXPECT_EQ(9, self->map[PAGE]);
+}
+
+/* The kernel cannot find the snapshot's mapping, so it cannot take the page out of it. */
+TEST_F(poison, is_refused_under_a_snapshots_mapping)
+{
+	int snapshot, error;
+	char *view;
+
+	number_pages(self->fd, 3);
+	snapshot = snapshot_take(self->fd);
+	view = map_range(snapshot, 0, 3 * PAGE, PROT_READ, MAP_SHARED);
+	ASSERT_EQ(2, view[PAGE]);
+	error = poison_here(self->map + PAGE);
+	if (error == EINVAL)
+		SKIP(return, "needs CONFIG_MEMORY_FAILURE");
+	/* Nor can it split a huge folio then, for which some kernels have another errno. */
+	if (error != EHWPOISON || self->unit == PAGE)
+		EXPECT_EQ(EBUSY, error);
+	EXPECT_EQ(1, pages_present(view + PAGE, PAGE));
+	expect_only_page_1_lost(_metadata, self->fd);
+	expect_only_page_1_lost(_metadata, snapshot);
+}
+
+#define WITH_CONTROL(fixture)						\
+	CONTROL_VARIANT(fixture); POISON_VARIANTS(fixture);		\
+	WAY_VARIANT(fixture, untracked, WAY_FD, ALTMMAP_UNTRACKED)
+
+OBJECT_FIXTURE(handled, WITH_CONTROL);
+
+/* The first is a base page, and the second in a large folio. */
+TEST_F(handled, succeeds_and_unmaps)
+{
+	static const int lost[] = { 1, 2 * RUN_FOLIO_PAGES + 5 };
+	char *p = map_shared(&self->obj), *twin = map_shared(&self->obj);
+
+	mark_pages(p, 0, 64);
+	ASSERT_EQ(64, marks_mapped(twin, 0, 64));
+	for (int i = 0; i < ARRAY_SIZE(lost); i++) {
+		off_t at = lost[i] * PAGE;
+		int error = poison_here(p + at);
+
+		if (error == EINVAL)
+			SKIP(return, "needs CONFIG_MEMORY_FAILURE");
+		EXPECT_EQ(0, error);
+		EXPECT_EQ(0, pages_present(p + at, PAGE) + pages_present(twin + at, PAGE));
+		EXPECT_FAULT(SIGBUS, BUS_MCEERR_AR, twin + at, try_load(twin + at));
+		EXPECT_ERRNO(EIO, byte_at(self->obj.fd, at));
+	}
+	EXPECT_EQ(62, marks_read(self->obj.fd, 0, 64));
+
+	/* The old mappings keep a note of the failure in their page tables. */
+	ASSERT_OK(object_punch(&self->obj, 0, OBJECT_SIZE));
+	mark_pages(map_shared(&self->obj), 0, 64);
+	EXPECT_EQ(64, marks_read(self->obj.fd, 0, 64));
 }
 
 TEST_HARNESS_MAIN

@@ -2,6 +2,7 @@
 /* The other calls on a memory area, and where their results differ from tmpfs's. */
 #include <fcntl.h>
 #include <kselftest_harness.h>
+#include <linux/perf_event.h>
 #include <linux/userfaultfd.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
@@ -10,17 +11,18 @@
 #include "lib/mapping.h"
 
 #define TMPFS	(variant->way == WAY_TMPFS)
-/* Is a mapping without MAP_LOCKED marked VM_MIXEDMAP? */
-#define MIXED	(!TMPFS && !(variant->mode & ALTMMAP_HUGE) && !kernel_at_least(6, 15))
 
 OBJECT_FIXTURE(vma, ALL_VARIANTS);
 
-TEST_F(vma, mixedmap_unless_huge_or_locked)
+/* Each of these flags would switch off some of the kernel's calls. */
+TEST_F(vma, is_not_special)
 {
-	char *locked = map_range(self->obj.fd, 0, PAGE, PROT_RW, MAP_SHARED | MAP_LOCKED);
+	static const char * const special[] = { " mm ", " pf ", " io ", " de " };
+	char *p = map_shared(&self->obj);
 
-	EXPECT_EQ(MIXED, !!strstr(area_at(map_shared(&self->obj)).flags, " mm "));
-	EXPECT_FALSE(strstr(area_at(locked).flags, " mm "));
+	touch_pages(p, 64 * PAGE, 9);
+	for (int i = 0; i < ARRAY_SIZE(special); i++)
+		EXPECT_FALSE(strstr(area_at(p).flags, special[i]));
 }
 
 TEST_F(vma, mprotect_of_one_page)
@@ -111,18 +113,6 @@ TEST_F(vma, remap_file_pages)
 	EXPECT_EQ(2, p[PAGE]);
 }
 
-TEST_F(vma, mlock_populates)
-{
-	char *p = map_shared(&self->obj);
-
-	ASSERT_OK(mlock(p, 8 * PAGE));
-	EXPECT_EQ(8, pages_present(p, 8 * PAGE));
-	EXPECT_EQ(MIXED ? 0 : 8 * PAGE / KiB, read_field("VmLck:", "/proc/self/status"));
-	touch_pages(p, 8 * PAGE, 9);
-	ASSERT_OK(munlock(p, 8 * PAGE));
-	EXPECT_EQ(0, read_field("VmLck:", "/proc/self/status"));
-}
-
 TEST_F(vma, locked_pages_can_be_cut_off)
 {
 	char *p = map_range(self->obj.fd, 0, huge_size(), PROT_RW, MAP_SHARED | MAP_LOCKED);
@@ -132,12 +122,13 @@ TEST_F(vma, locked_pages_can_be_cut_off)
 	EXPECT_LOAD_SIGBUS(p + PAGE);
 }
 
-TEST_F(vma, fork_copies_page_tables)
+TEST_F(vma, fork_leaves_page_tables_behind)
 {
 	char *p = map_shared(&self->obj);
 
 	p[0] = 9;
-	EXPECT_EQ(MIXED, IN_CHILD(pages_present(p, PAGE)));
+	EXPECT_EQ(0, IN_CHILD(pages_present(p, PAGE)));
+	EXPECT_EQ(9, IN_CHILD(p[0]));
 	ASSERT_OK(madvise(p, OBJECT_SIZE, MADV_DONTFORK));
 	EXPECT_EQ(SIGSEGV, IN_CHILD(try_load(p).signo));
 	EXPECT_OK(madvise(p, OBJECT_SIZE, MADV_DOFORK));
@@ -179,40 +170,53 @@ TEST_F(vma, madvise_populate)
 	EXPECT_ERRNO(EFAULT, madvise(p, 5 * PAGE, MADV_POPULATE_READ));
 }
 
-TEST_F(vma, madvise_dontdump_is_final)
+TEST_F(vma, madvise_dodump_undoes_dontdump)
 {
 	char *p = map_shared(&self->obj);
 
 	ASSERT_OK(madvise(p, OBJECT_SIZE, MADV_DONTDUMP));
-	EXPECT_ERRNO(MIXED ? EINVAL : 0, madvise(p, OBJECT_SIZE, MADV_DODUMP));
+	EXPECT_TRUE(strstr(area_at(p).flags, " dd "));
+	EXPECT_OK(madvise(p, OBJECT_SIZE, MADV_DODUMP));
+	EXPECT_FALSE(strstr(area_at(p).flags, " dd "));
 }
 
-TEST_F(vma, mincore_sees_only_mapped_pages)
+TEST_F(vma, no_userfaultfd_modes)
 {
-	char *p = map_shared(&self->obj);
-	unsigned char resident;
-
-	ASSERT_OK(mincore(p, PAGE, &resident));
-	EXPECT_EQ(0, resident & 1);
-	number_pages(self->obj.fd, 1);
-	ASSERT_OK(mincore(p, PAGE, &resident));
-	EXPECT_EQ(TMPFS, resident & 1);
-	EXPECT_EQ(1, p[0]);
-	ASSERT_OK(mincore(p, PAGE, &resident));
-	EXPECT_EQ(1, resident & 1);
-}
-
-TEST_F(vma, no_userfaultfd_missing_mode)
-{
-	struct uffdio_register range = {
-		.range = { (uintptr_t)map_shared(&self->obj), OBJECT_SIZE },
-		.mode = UFFDIO_REGISTER_MODE_MISSING,
+	static const struct {
+		uint64_t mode, on_tmpfs;
+	} modes[] = {
+		{ UFFDIO_REGISTER_MODE_MISSING,	UFFD_FEATURE_MISSING_SHMEM },
+		{ UFFDIO_REGISTER_MODE_MINOR,	UFFD_FEATURE_MINOR_SHMEM },
+		{ UFFDIO_REGISTER_MODE_WP,	UFFD_FEATURE_WP_HUGETLBFS_SHMEM },
 	};
+	struct uffdio_api api = { .api = UFFD_API };
 	int uffd = syscall(SYS_userfaultfd, 0);
 
 	REQUIRE(NEED_USERFAULTFD);
-	ASSERT_OK(ioctl(uffd, UFFDIO_API, &(struct uffdio_api){ .api = UFFD_API }));
-	EXPECT_ERRNO(TMPFS ? 0 : EINVAL, ioctl(uffd, UFFDIO_REGISTER, &range));
+	ASSERT_OK(ioctl(uffd, UFFDIO_API, &api));
+	for (int i = 0; i < ARRAY_SIZE(modes); i++) {
+		struct uffdio_register range = {
+			.range = { (uintptr_t)map_shared(&self->obj), OBJECT_SIZE },
+			.mode = modes[i].mode,
+		};
+
+		EXPECT_ERRNO(TMPFS && api.features & modes[i].on_tmpfs ? 0 : EINVAL,
+			     ioctl(uffd, UFFDIO_REGISTER, &range));
+	}
+}
+
+TEST_F(vma, no_uprobes)
+{
+	long long type = read_number("/sys/bus/event_source/devices/uprobe/type");
+	struct perf_event_attr probe = {
+		.size = sizeof(probe), .type = type, .uprobe_path = (uintptr_t)self->obj.path,
+	};
+	/* The kernel takes only regular files, and of those only ones that it can read in. */
+	int error = variant->way == WAY_NODE ? EINVAL : EIO;
+
+	if (type < 0)
+		SKIP(return, "needs CONFIG_UPROBE_EVENTS");
+	EXPECT_ERRNO(TMPFS ? 0 : error, syscall(SYS_perf_event_open, &probe, 0, -1, -1, 0));
 }
 
 TEST_F(vma, no_seals_or_xattrs)
