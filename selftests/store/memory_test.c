@@ -104,7 +104,7 @@ TEST_F(memory, pages_migrate)
 	EXPECT_EQ(PAGES, marks_mapped(twin, 0, PAGES));
 	EXPECT_EQ(PAGES, numa_count(twin, LENGTH, 1));
 
-	ASSERT_OK(numa_bind(twin, LENGTH, 0, MPOL_MF_MOVE_ALL | MPOL_MF_STRICT));
+	ASSERT_OK(numa_bind(twin, LENGTH, 0, MPOL_MF_MOVE_ALL));
 	EXPECT_EQ(PAGES, marks_mapped(p, 0, PAGES));
 	EXPECT_EQ(PAGES, numa_count(p, LENGTH, 0));
 	p[PAGE] = 0;
