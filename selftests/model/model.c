@@ -14,7 +14,8 @@
 #include "model.h"
 
 #define LOG_LINES	40
-#define SMALL_SPAN	96
+#define SMALL_SPAN	128
+#define CROWDED_PAGES	24
 #define NEAR_PAGES	6
 #define MOST_STEPS	10000
 
@@ -40,6 +41,8 @@ static const struct step {
 	{ model_step_mremap_split,	1,  ALTMMAP },
 	{ model_step_msync,		5,  ANYTHING },
 	{ model_step_access,		70, ANYTHING },
+	{ model_step_run,		3,  ANYTHING },
+	{ model_step_upset,		8,  ANYTHING },
 	{ model_step_fork,		1,  ANYTHING },
 	{ model_step_read,		12, ANYTHING },
 	{ model_step_write,		14, ANYTHING },
@@ -113,8 +116,11 @@ size_t model_pick_page(void)
 {
 	size_t page;
 
+	/* The second crowd is around the edge between two folios of a run. */
+	if (model.folio == 1 && !model_below(4))
+		return 3 * RUN_FOLIO_PAGES - NEAR_PAGES + model_below(2 * NEAR_PAGES);
 	if (model.folio == 1 || !model_below(16))
-		return model_below(model_below(3) ? SMALL_SPAN / 4 : model.span);
+		return model_below(model_below(3) ? CROWDED_PAGES : model.span);
 
 	page = model_below(3) * model.folio + model_below(2 * NEAR_PAGES);
 	return page < NEAR_PAGES ? page : page - NEAR_PAGES;
@@ -205,10 +211,27 @@ static bool awaits_huge(void)
 	return model.folio > 1 && !model.met_huge;
 }
 
-/* So do those in which the disk has not yet failed a commit in both ways. */
+bool model_expects_run(void)
+{
+	return model.on->way != WAY_TMPFS && !(model.on->mode & (ALTMMAP_HUGE | ALTMMAP_BACKED)) &&
+	       !unmet(NEED_THP);
+}
+
+/* So do those in which no run has found room for a large folio. */
+static bool awaits_run(void)
+{
+	return !model.met_run && model_expects_run();
+}
+
+/* And those in which the disk has not yet failed a commit in both ways. */
 static bool awaits_trouble(void)
 {
 	return model.disk && !(model.met_full && model.met_broken);
+}
+
+static bool awaits_anything(void)
+{
+	return awaits_huge() || awaits_run() || awaits_trouble();
 }
 
 bool model_run(struct object *obj, int file, struct model_disk *disk, uint64_t seed,
@@ -220,7 +243,7 @@ bool model_run(struct object *obj, int file, struct model_disk *disk, uint64_t s
 		return false;
 	}
 
-	for (step = 0; step < count || ((awaits_huge() || awaits_trouble()) && step < MOST_STEPS); step++) {
+	for (step = 0; step < count || (awaits_anything() && step < MOST_STEPS); step++) {
 		model_make_room();
 		(step ? pick_step()->take : model_step_truncate)();
 		if (awaits_huge())

@@ -9,6 +9,7 @@
 
 #include "lib/disk.h"
 #include "lib/feature.h"
+#include "lib/memory.h"
 #include "lib/subject.h"
 
 #define MODEL_AREAS		8
@@ -67,6 +68,7 @@ struct model {
 	size_t span;		/* the size never exceeds this many pages */
 	size_t folio;		/* pages that a store can dirty */
 	bool met_huge;		/* the object has held a huge folio */
+	bool met_run;		/* a run has left a large folio */
 	unsigned char *buffer;	/* holds any one read or write */
 
 	struct model_image live;
@@ -90,6 +92,8 @@ extern struct model model;
 /* model.c. Returns whether @obj, which must be empty, agreed at every step. */
 bool model_run(struct object *obj, int file, struct model_disk *disk, uint64_t seed,
 	       unsigned long steps);
+/* Does a sequential run get large folios here? */
+bool model_expects_run(void);
 void model_log(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void model_fail(const char *format, ...) __attribute__((format(printf, 1, 2), noreturn));
 void model_expect_errno(int seen, int error);
@@ -136,9 +140,12 @@ void model_step_mprotect(void);
 void model_step_mremap(void);
 void model_step_mremap_split(void);
 void model_step_msync(void);
+void model_step_upset(void);
+void model_step_run(void);
 void model_unmap_all(void);
 
 /* model_access.c */
+void model_access_run(const struct model_area *run, bool stores);
 void model_step_access(void);
 void model_step_fork(void);
 
@@ -152,6 +159,7 @@ void model_step_fsync(void);
 void model_step_verify(void);
 
 /* model_track.c */
+void model_trackers_close(void);
 void model_step_track(void);
 void model_step_collect(void);
 

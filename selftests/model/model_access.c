@@ -16,22 +16,29 @@ struct access {
 	unsigned char value;	/* to store; 0 loads */
 };
 
+static struct access access_in(struct model_area *area, size_t page, bool store)
+{
+	struct access access = { area, page, model_below(PAGE) };
+	off_t start = (area->first + page) * PAGE;
+
+	access.value = store ? 1 + model_below(255) : 0;
+	/* What becomes of a store between the size and the end of its page is unspecified. */
+	if (store && start < model.live.size)
+		access.within %= model.live.size - start;
+	return access;
+}
+
 static bool pick_access(struct access *access)
 {
 	struct model_area *area = &model.areas[model_below(MODEL_AREAS)];
+	size_t page;
 	off_t start;
 
 	if (!area->addr)
 		return false;
-	access->area = area;
-	access->page = model_below(area->pages);
-	access->within = model_below(PAGE);
-	access->value = model_below(2) ? 1 + model_below(255) : 0;
-
-	/* What becomes of a store between the size and the end of its page is unspecified. */
-	start = (area->first + access->page) * PAGE;
-	if (access->value && start < model.live.size)
-		access->within %= model.live.size - start;
+	page = model_below(area->pages);
+	*access = access_in(area, page, model_below(2));
+	start = (area->first + page) * PAGE;
 	model_log("%s %#x, area %d, at %#llx", access->value ? "store" : "load", access->value,
 		  (int)(area - model.areas), (long long)(start + access->within));
 	return true;
@@ -93,6 +100,18 @@ void model_step_access(void)
 
 	if (pick_access(&access))
 		perform(&access);
+}
+
+/* @run is shared, and may be longer than other areas, so it is taken a page at a time. */
+void model_access_run(const struct model_area *run, bool stores)
+{
+	struct model_area one = *run;
+	struct access access;
+
+	for (one.pages = 1; one.first < run->first + run->pages; one.first++, one.addr += PAGE) {
+		access = access_in(&one, 0, stores);
+		perform(&access);
+	}
 }
 
 void model_step_fork(void)

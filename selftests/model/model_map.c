@@ -196,3 +196,89 @@ void model_step_msync(void)
 	else
 		model_expect_errno(result, 0);
 }
+
+/* Migration, splitting and the like change nothing in the model. */
+void model_step_upset(void)
+{
+	enum upset how = upset_pick(&model.random);
+	struct model_snapshot *snapshot = &model.snapshots[model_below(MODEL_SNAPSHOTS)];
+	struct model_area *area = pick_area();
+
+	/* A disk that is going to break could not give its metadata again. */
+	if (!area || (model.disk && how == UPSET_DROP_CACHES))
+		return;
+	model_log("upset %d", how);
+	if (snapshot->view && !model_below(4)) {
+		model_log("in snapshot %d", (int)(snapshot - model.snapshots));
+		model_expect(upset(how, snapshot->fd, 0, snapshot->view, model.span * PAGE), 0);
+		return;
+	}
+	log_area("in", area);
+	model_expect(upset(how, model.on->fd, area->first * PAGE, area->addr, area->pages * PAGE), 0);
+}
+
+/* Only then are stores mapped in batches. */
+static void stop_observing(void)
+{
+	model_log("close every tracker and snapshot");
+	model_trackers_close();
+	for (int i = 0; i < MODEL_SNAPSHOTS; i++)
+		model_snapshot_drop(&model.snapshots[i]);
+}
+
+/* Unmap @run but for a part, if there is a slot for it: later steps then meet what a batch mapped. */
+static void run_leave(struct model_area *run)
+{
+	struct model_area *area = &model.areas[model_below(MODEL_AREAS)];
+	size_t before = 1 + model_below(run->pages - MODEL_AREA_PAGES - 1);
+	size_t after = before + MODEL_AREA_PAGES;
+
+	if (area->addr || model.on->mode & ALTMMAP_BACKED) {
+		model_expect(munmap(run->addr, run->pages * PAGE), 0);
+		model_unmapped(run);
+		return;
+	}
+	model_expect(munmap(run->addr, before * PAGE), 0);
+	model_expect(munmap(run->addr + after * PAGE, (run->pages - after) * PAGE), 0);
+	*area = *run;
+	area->addr += before * PAGE;
+	area->first += before;
+	area->pages = MODEL_AREA_PAGES;
+	log_area("keep", area);
+}
+
+/* One access to each of 17 to 100 pages in turn. A backed object has no room for so many stores. */
+void model_step_run(void)
+{
+	bool backed = model.on->mode & ALTMMAP_BACKED, stores = !backed && model_below(4);
+	struct model_area run = { .shared = true, .born_writable = !backed };
+	unsigned char *last;
+	off_t rest;
+
+	run.prot = backed ? PROT_READ : PROT_RW;
+	run.pages = 17 + model_below(84);
+	run.first = model_pick_page();
+	run.first = MIN(run.first, model.span - run.pages);
+	if (!model_below(3))
+		stop_observing();
+	/* Only holes get large folios. */
+	if (!backed && !model.nr_rules && model_below(2)) {
+		rest = (model.span - run.first) * PAGE;
+		model_log("punch from page %#zx on", run.first);
+		model_expect(object_punch(model.on, run.first * PAGE, rest), 0);
+		model_zeroed(run.first * PAGE, rest);
+	}
+
+	model_log("run of %s, pages %#zx+%zu", stores ? "stores" : "loads", run.first, run.pages);
+	run.addr = mmap(NULL, (run.pages + RUN_FOLIO_PAGES) * PAGE, run.prot, MAP_SHARED,
+			model.on->fd, run.first * PAGE);
+	model_expect((long)run.addr, 0);
+	model_access_run(&run, stores);
+
+	last = run.addr + (run.pages - 1) * PAGE;
+	if (frame_at(last))
+		model.met_run |= in_large_folio(last);
+	/* The mapping is longer than the run, so that pages are allocated ahead and left unused. */
+	run.pages += RUN_FOLIO_PAGES;
+	run_leave(&run);
+}

@@ -27,6 +27,8 @@ TEST_F_TIMEOUT(random, agrees_with_the_model, 120 + steps() / 10)
 	ASSERT_TRUE(model_run(&self->obj, file, NULL, test_seed(), steps()));
 	if (variant->mode & ALTMMAP_HUGE)
 		EXPECT_TRUE(model.met_huge);
+	if (model_expects_run())
+		EXPECT_TRUE(model.met_run);
 	if (variant->mode & ALTMMAP_BACKED)
 		EXPECT_GT(ioc_info(self->obj.fd).commits, 0);
 }

@@ -26,6 +26,14 @@ static void tracker_renew(struct model_tracker *tracker)
 	tracker_forget(tracker, 0, model.span);
 }
 
+void model_trackers_close(void)
+{
+	for (int i = 0; i < MODEL_TRACKERS; i++) {
+		close(model.trackers[i].fd);
+		model.trackers[i].fd = -1;
+	}
+}
+
 void model_step_track(void)
 {
 	tracker_renew(&model.trackers[model_below(MODEL_TRACKERS)]);

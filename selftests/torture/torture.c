@@ -16,6 +16,8 @@
 #define MIN_CHECKS	10
 #define STEPS_PER_KILL	200
 #define PAUSE_US	20000
+/* Beside the object: enough for a run to allocate ahead, but not for two. */
+#define TIGHT_PAGES	160
 
 struct supervisor {
 	struct torture *torture;
@@ -27,7 +29,7 @@ struct supervisor {
 
 off_t torture_span(unsigned int mode)
 {
-	return mode & ALTMMAP_HUGE ? 2 * huge_size() + 16 * PAGE : 96 * PAGE;
+	return mode & ALTMMAP_HUGE ? 2 * huge_size() + 16 * PAGE : 160 * PAGE;
 }
 
 unsigned long long torture_now_ms(void)
@@ -81,7 +83,7 @@ static int guest_create(struct supervisor *s)
 	struct altmmap_snapshot_fd arg = { .fd = -1 };
 	int node;
 
-	if (prng_below(&s->random, 2))
+	if (s->torture->phase != PHASE_UNOBSERVED && prng_below(&s->random, 2))
 		arg.fd = snapshot_take(s->fd);
 	if (arg.fd < 0)
 		return node_create(s->torture->span, mode & (ALTMMAP_HUGE | ALTMMAP_UNTRACKED));
@@ -175,18 +177,22 @@ static struct torture *torture_new(const struct object *obj, uint64_t seed)
 	return t;
 }
 
-bool torture_run(struct object *obj, int file, uint64_t seed, unsigned long milliseconds)
+bool torture_run(struct object *obj, int file, enum torture_phase phase, uint64_t seed,
+		 unsigned long milliseconds)
 {
 	struct supervisor s = { .torture = torture_new(obj, seed), .random = seed };
 	struct torture *t = s.torture;
 	int i;
 
+	t->phase = phase;
+	if (phase == PHASE_TIGHT && max_memory_leave(t->span + TIGHT_PAGES * PAGE))
+		die("max_memory");
 	s.fd = object_open(obj, O_RDONLY);
 	if (obj->way == WAY_NODE) {
 		close(obj->fd);
 		obj->fd = -1;
 	}
-	if (!(obj->mode & ALTMMAP_UNTRACKED))
+	if (!(obj->mode & ALTMMAP_UNTRACKED) && phase != PHASE_UNOBSERVED)
 		replica_start(&s.replica, s.fd, t->span);
 	prctl(PR_SET_CHILD_SUBREAPER, 1);
 

@@ -13,6 +13,7 @@
 #define SELFTESTS_TORTURE_H
 
 #include "lib/feature.h"
+#include "lib/memory.h"
 #include "lib/subject.h"
 
 #define TORTURE_WORKERS		6
@@ -21,9 +22,16 @@
 #define TORTURE_GUESTS		2
 #define TORTURE_SAMPLES		4
 
+enum torture_phase {
+	PHASE_OBSERVED,
+	PHASE_UNOBSERVED,	/* no tracker, image or rule, so stores are mapped in batches */
+	PHASE_TIGHT,		/* at max_memory, where pages allocated ahead are taken back */
+};
+
 /* What all the processes share. */
 struct torture {
 	const struct object *obj;
+	enum torture_phase phase;
 	off_t span;			/* the greatest size */
 	unsigned char *pattern;		/* of that length */
 	int direct;			/* the same in a file, for O_DIRECT */
@@ -51,7 +59,8 @@ struct worker {
 };
 
 /* torture.c. Runs until the time is up and the object has seen some work. */
-bool torture_run(struct object *obj, int file, uint64_t seed, unsigned long milliseconds);
+bool torture_run(struct object *obj, int file, enum torture_phase phase, uint64_t seed,
+		 unsigned long milliseconds);
 off_t torture_span(unsigned int mode);
 unsigned long long torture_now_ms(void);
 
@@ -61,6 +70,8 @@ int torture_threads(const struct object *obj, uint64_t seed, unsigned long milli
 
 /* torture_check.c */
 PRINTF_LIKE(2) _Noreturn void torture_fail(struct torture *torture, const char *format, ...);
+/* May a call or an access find no room? */
+bool torture_cramped(const struct torture *torture);
 /* Returns whether the call succeeded. Any errno but those given, up to a 0, fails the test. */
 bool torture_allow(struct torture *torture, const char *call, long result, ...);
 void torture_check(struct torture *torture, const void *data, off_t offset, size_t length);
@@ -74,6 +85,12 @@ bool torture_copy(struct torture *torture, void *to, const void *from, size_t le
 _Noreturn void torture_work(struct torture *torture, int id, uint64_t seed);
 size_t worker_below(struct worker *w, size_t bound);
 off_t worker_offset(struct worker *w);
+
+/* torture_memory.c */
+void worker_run(struct worker *w);
+void worker_upset(struct worker *w);
+void worker_run_alone(struct worker *w);
+void worker_squeeze(struct worker *w);
 
 /* torture_feature.c */
 void worker_collect(struct worker *w);

@@ -21,6 +21,11 @@ void torture_fail(struct torture *torture, const char *format, ...)
 	_exit(1);
 }
 
+bool torture_cramped(const struct torture *torture)
+{
+	return torture->obj->mode & ALTMMAP_BACKED || torture->phase == PHASE_TIGHT;
+}
+
 bool torture_allow(struct torture *torture, const char *call, long result, ...)
 {
 	int error = errno, allowed;
@@ -28,13 +33,15 @@ bool torture_allow(struct torture *torture, const char *call, long result, ...)
 
 	if (result != -1)
 		return true;
+	if (error == ENOSPC && torture->phase == PHASE_TIGHT)
+		return false;
 	va_start(args, result);
 	do {
 		allowed = va_arg(args, int);
 	} while (allowed && allowed != error);
 	va_end(args);
 
-	/* Only a backed object runs out of room here, at max_resident. */
+	/* Otherwise only a backed object runs out of room, at max_resident. */
 	if (!allowed || (error == ENOSPC && !(torture->obj->mode & ALTMMAP_BACKED)))
 		torture_fail(torture, "%s: %s", call, strerror(error));
 	return false;

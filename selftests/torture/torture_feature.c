@@ -55,8 +55,7 @@ void worker_sample(struct worker *w)
 		return;
 	got = worker_below(w, 2) ? torture_copy(w->torture, w->buffer, w->view + at, PAGE) :
 				   pread(w->snapshot, w->buffer, PAGE, at) == PAGE;
-	if (got ? memcmp(w->buffer, w->samples + i * PAGE, PAGE) :
-		  !(w->torture->obj->mode & ALTMMAP_BACKED))
+	if (got ? memcmp(w->buffer, w->samples + i * PAGE, PAGE) : !torture_cramped(w->torture))
 		torture_fail(w->torture, "a snapshot has %s its page at %#llx",
 			     got ? "changed" : "lost", (long long)at);
 }

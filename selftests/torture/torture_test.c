@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Many processes race everything there is on one object, in each mode in turn.
+ * Some modes also go without any observer, and with too little memory.
  * Then the threads of one process do, which share page tables and TLB entries.
  *
  * ALTMMAP_TORTURE_SECONDS is the time for all of that together.
@@ -44,15 +45,44 @@ static unsigned long milliseconds(void)
 	return seconds * 1000 / 2;
 }
 
-SUBJECT_FIXTURE(torture, EVERY_SUBJECT);
+#define BATCHED_SUBJECTS(fixture)			\
+	WAY_VARIANT(fixture, node, WAY_NODE, 0);	\
+	WAY_VARIANT(fixture, mount, WAY_MOUNT, 0)
 
-TEST_F_TIMEOUT(torture, data_and_memory_survive, 120 + milliseconds() / 1000 / NR_SUBJECTS)
+#define TIGHT_SUBJECTS(fixture) \
+	BATCHED_SUBJECTS(fixture); WAY_VARIANT(fixture, fd_untracked, WAY_FD, ALTMMAP_UNTRACKED)
+
+#define NR_RUNS		(NR_SUBJECTS + 2 + 3)
+#define RUN_TIMEOUT	(120 + milliseconds() / 1000 / NR_RUNS)
+
+static void survives(struct __test_metadata *_metadata, struct object *obj, enum way way,
+		     unsigned int mode, enum torture_phase phase)
 {
 	int file;
 
-	ASSERT_OK(subject_create(&self->obj, variant->way, variant->mode,
-				 torture_span(variant->mode), &file));
-	EXPECT_TRUE(torture_run(&self->obj, file, test_seed(), milliseconds() / NR_SUBJECTS));
+	ASSERT_OK(subject_create(obj, way, mode, torture_span(mode), &file));
+	EXPECT_TRUE(torture_run(obj, file, phase, test_seed(), milliseconds() / NR_RUNS));
+}
+
+SUBJECT_FIXTURE(torture, EVERY_SUBJECT);
+
+TEST_F_TIMEOUT(torture, data_and_memory_survive, RUN_TIMEOUT)
+{
+	survives(_metadata, &self->obj, variant->way, variant->mode, PHASE_OBSERVED);
+}
+
+SUBJECT_FIXTURE(unobserved, BATCHED_SUBJECTS);
+
+TEST_F_TIMEOUT(unobserved, data_and_memory_survive, RUN_TIMEOUT)
+{
+	survives(_metadata, &self->obj, variant->way, variant->mode, PHASE_UNOBSERVED);
+}
+
+SUBJECT_FIXTURE(tight, TIGHT_SUBJECTS);
+
+TEST_F_TIMEOUT(tight, data_and_memory_survive, RUN_TIMEOUT)
+{
+	survives(_metadata, &self->obj, variant->way, variant->mode, PHASE_TIGHT);
 }
 
 #define THREAD_SUBJECTS(fixture) \

@@ -21,6 +21,8 @@
 
 #define SLOTS		16
 #define MIN_ACTS	8
+/* Where in each page a run stores: beside the slot. */
+#define RUN_BYTE	64
 
 #define MUST(call) torture_allow(&torture, #call, (long)(call), 0)
 
@@ -95,6 +97,20 @@ static void write_round(bool by_store)
 	}
 }
 
+/* With no snapshot, this maps slots writable in a batch. Each store must stay. */
+static void write_run(uint64_t *random)
+{
+	long pages = 17 + prng_below(random, 84), page;
+	volatile char *run = map + prng_below(random, huge_size() / PAGE - pages) * PAGE + RUN_BYTE;
+	char value = prng_next(random);
+
+	for (page = 0; page < pages; page++)
+		run[page * PAGE] = value;
+	for (page = 0; page < pages; page++)
+		if (run[page * PAGE] != value)
+			torture_fail(&torture, "a run has lost its store to its page %ld", page);
+}
+
 static void look_at_view(void)
 {
 	for (int slot = 0; slot < SLOTS; slot++) {
@@ -120,6 +136,8 @@ static void *writer(void *arg)
 
 		playing = mine;
 		if (mine == STORE_ON) {
+			if (!prng_below(&random, 4))
+				write_run(&random);
 			write_round(true);
 		} else if (mine == AMBUSH) {
 			while (part == AMBUSH && !zapping_view)
@@ -151,15 +169,28 @@ static void *reader(void *arg)
 	return NULL;
 }
 
+/* Around a slot, so that its folio is split or moved. */
+static void upset_slot(uint64_t *random, char *at, int file)
+{
+	off_t offset = slot_offset(prng_below(random, SLOTS));
+
+	MUST(upset(upset_pick(random), file, offset, at + offset, 2 * PAGE));
+}
+
 static void zap(uint64_t *random, char *at, int prot, const int *file, _Atomic bool *zapping)
 {
-	unsigned int how = prng_below(random, 8);
+	unsigned int how = prng_below(random, 11);
 	pid_t child;
 
 	MUST(madvise(at + huge_size(), THREADS_SPAN - huge_size(), MADV_POPULATE_READ));
 	pthread_mutex_lock(&view_lock);
 	*zapping = true;
-	if (how == 0) {
+	if (*file < 0) {
+		/* There is no snapshot just now. */
+	} else if (how >= 8) {
+		for (int i = 0; i < 4; i++)
+			upset_slot(random, at, *file);
+	} else if (how == 0) {
 		MUST(mprotect(at, THREADS_SPAN, PROT_NONE));
 		MUST(mprotect(at, THREADS_SPAN, prot));
 	} else if (how == 1) {
@@ -232,6 +263,20 @@ static void view_anew(void)
 	pthread_mutex_unlock(&view_lock);
 }
 
+/* Let go of the last snapshot, and show zeroes in its place. */
+static void view_nothing(void)
+{
+	pthread_mutex_lock(&view_lock);
+	view_changes++;
+	MUST(mmap(view, THREADS_SPAN, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0));
+	for (int slot = 0; slot < SLOTS; slot++)
+		in_view[slot] = 0;
+	view_changes++;
+	close(viewed);
+	viewed = -1;
+	pthread_mutex_unlock(&view_lock);
+}
+
 static void cue(enum part next)
 {
 	part = next;
@@ -280,6 +325,8 @@ static void act(uint64_t *random, enum part which)
 	unsigned long until = zaps + 3;
 	uint32_t slots[SLOTS];
 
+	if (which == STORE_ON && prng_below(random, 2))
+		view_nothing();
 	cue(which);
 	if (which == ON_CUE)
 		interrupt_reader(random);
@@ -294,7 +341,7 @@ static void act(uint64_t *random, enum part which)
 	cue(REST);
 	while (playing != REST)
 		usleep(100);
-	if (prng_below(random, 2))
+	if (viewed >= 0 && prng_below(random, 2))
 		roll_back();
 	else
 		view_anew();

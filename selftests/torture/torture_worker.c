@@ -204,10 +204,14 @@ static void spawn(struct worker *w)
 	_exit(0);
 }
 
+#define TIGHT		(1 << PHASE_TIGHT)
+#define OBSERVED	(1 << PHASE_OBSERVED | TIGHT)
+
 static const struct {
 	void (*take)(struct worker *w);
 	unsigned int weight;
 	unsigned int not_in;	/* modes */
+	unsigned int phases;	/* a bit for each; 0 for all */
 } steps[] = {
 	{ load,			30 },
 	{ store,		40 },
@@ -222,13 +226,17 @@ static const struct {
 	{ disturb_mapping,	6 },
 	{ reopen,		2 },
 	{ spawn,		1 },
-	{ worker_inject,	4 },
+	{ worker_run,		4 },
+	{ worker_upset,		8 },
+	{ worker_run_alone,	12,	0, TIGHT },
+	{ worker_squeeze,	20,	0, TIGHT },
+	{ worker_inject,	4,	0, OBSERVED },
 	{ worker_visit,		4 },
-	{ worker_collect,	6,	ALTMMAP_UNTRACKED },
-	{ worker_snapshot,	2,	ALTMMAP_UNTRACKED },
-	{ worker_sample,	6,	ALTMMAP_UNTRACKED },
-	{ worker_roll_back,	2,	ALTMMAP_UNTRACKED },
-	{ worker_power,		3,	ALTMMAP_UNTRACKED | ALTMMAP_BACKED },
+	{ worker_collect,	6,	ALTMMAP_UNTRACKED, OBSERVED },
+	{ worker_snapshot,	2,	ALTMMAP_UNTRACKED, OBSERVED },
+	{ worker_sample,	6,	ALTMMAP_UNTRACKED, OBSERVED },
+	{ worker_roll_back,	2,	ALTMMAP_UNTRACKED, OBSERVED },
+	{ worker_power,		3,	ALTMMAP_UNTRACKED | ALTMMAP_BACKED, OBSERVED },
 };
 
 void torture_work(struct torture *torture, int id, uint64_t seed)
@@ -243,7 +251,8 @@ void torture_work(struct torture *torture, int id, uint64_t seed)
 	for (;;) {
 		size_t i = worker_below(&w, sizeof(steps) / sizeof(*steps));
 
-		if (worker_below(&w, 40) >= steps[i].weight || torture->obj->mode & steps[i].not_in)
+		if (worker_below(&w, 40) >= steps[i].weight || torture->obj->mode & steps[i].not_in ||
+		    (steps[i].phases && !(steps[i].phases & 1 << torture->phase)))
 			continue;
 		steps[i].take(&w);
 		torture->steps++;
