@@ -19,15 +19,14 @@
 #include <linux/mm.h>
 #include <linux/namei.h>
 #include <linux/pagemap.h>
-#if __has_include(<linux/folio_batch.h>)
-#include <linux/folio_batch.h>
-#else
+#if !ALTMMAP_SINCE(6, 12)
 #include <linux/pagevec.h>
 #endif
 #include <linux/sched/coredump.h>
 #include <linux/shrinker.h>
 #include <linux/splice.h>
 #include <linux/swap.h>
+#include <linux/writeback.h>
 
 /* Memory management */
 
@@ -175,7 +174,7 @@ static inline void altmmap_set_order_range(struct address_space *mapping, int mi
 #endif
 
 #if ALTMMAP_SINCE(6, 8)
-#define ALTMMAP_ERROR_REMOVE_GLUE(fn)
+#define ALTMMAP_ERROR_REMOVE_GLUE(...)
 #define ALTMMAP_ERROR_REMOVE(fn) .error_remove_folio = fn
 #else
 #define generic_error_remove_folio(mapping, folio) generic_error_remove_page(mapping, &(folio)->page)
