@@ -145,6 +145,8 @@ TEST_F(power, other_calls_sync_nothing)
 {
 	int fd = ioc_flags(self->fd, ALTMMAP_IOC_GET_FD, 0);
 
+	/* As on tmpfs, the first syncfs after a memory failure in any object reports that. */
+	syncfs(fd);
 	ASSERT_OK(power_arm(self->fd));
 	*AT(0) = 1;
 	ASSERT_OK(msync(self->map, PAGE, MS_ASYNC));
