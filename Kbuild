@@ -21,7 +21,8 @@ altmmap-y += $(patsubst %,module/device/%.o,call control descriptor fops info io
 altmmap-y += $(patsubst %,module/fs/%.o,dir inode super)
 altmmap-y += $(patsubst %,module/mmap/%.o,batch fault file readwrite vm)
 altmmap-y += $(patsubst %,module/snapshot/%.o,snapshot tracker)
-altmmap-y += $(patsubst %,module/crash/%.o,domain durable inject powercut rig)
+altmmap-y += $(patsubst %,module/crash/%.o,domain durable inject log naming powercut \
+	record rig sync)
 altmmap-y += $(patsubst %,module/backing/%.o,attach cache commit disk evict guard journal \
 	load prints recover replay revert room worker writer)
 altmmap-y += $(patsubst %,module/store/%.o,barrier fill folios image object open \

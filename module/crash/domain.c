@@ -6,7 +6,7 @@
 #include <linux/slab.h>
 
 #include "crash/domain.h"
-#include "crash/durable.h"
+#include "crash/record.h"
 
 #define WALK_MAX_STEPS (1 << 20)
 
@@ -26,7 +26,40 @@ struct altmmap_domain *altmmap_domain_above(struct altmmap_rig *rig, struct dent
 /* A file can be given away while it is armed, so a cut asks again. */
 bool altmmap_domain_takes(struct altmmap_domain *domain, struct altmmap_object *obj)
 {
-	return !uid_valid(domain->owner) || uid_eq(domain->owner, obj->inode->i_uid);
+	return altmmap_domain_owns(domain, obj->inode);
+}
+
+static int member_start(struct altmmap_armed *armed)
+{
+	struct altmmap_object *obj = armed->obj;
+	int err = altmmap_barrier_lock(obj);
+
+	if (err)
+		return err;
+	err = altmmap_barrier_sync(obj, 0, ALTMMAP_END) ?: altmmap_barrier_watch(obj, &armed->watch);
+	if (!err) {
+		/* A sync can extend the image, over pages that were not synced with it. */
+		armed->durable.end = ALTMMAP_END;
+		err = armed->domain->flags ? altmmap_record_start(armed) :
+					     altmmap_barrier_freeze(obj, &armed->durable);
+		if (err)
+			altmmap_barrier_unwatch(obj, &armed->watch);
+	}
+	altmmap_barrier_unlock(obj);
+	return err;
+}
+
+static void member_stop(struct altmmap_armed *armed)
+{
+	struct altmmap_object *obj = armed->obj;
+
+	down_write(&obj->barrier);
+	altmmap_barrier_unwatch(obj, &armed->watch);
+	if (!armed->domain->flags)
+		altmmap_image_detach(obj, &armed->durable);
+	altmmap_barrier_unlock(obj);
+	if (!armed->domain->flags)
+		altmmap_image_free(obj, &armed->durable);
 }
 
 static int domain_join(struct altmmap_domain *domain, struct altmmap_object *obj)
@@ -39,15 +72,16 @@ static int domain_join(struct altmmap_domain *domain, struct altmmap_object *obj
 	armed = kzalloc(sizeof(*armed), GFP_KERNEL_ACCOUNT);
 	if (!armed)
 		return -ENOMEM;
-	err = altmmap_durable_start(obj, &armed->durable);
+	armed->domain = domain;
+	armed->obj = obj;
+	armed->id = domain->next_id;
+	err = member_start(armed);
 	if (err) {
 		kfree(armed);
 		return err;
 	}
 
-	armed->domain = domain;
-	armed->obj = obj;
-	armed->id = domain->next_id++;
+	domain->next_id++;
 	list_add_tail(&armed->link, &domain->members);
 	WRITE_ONCE(altmmap_subject(obj)->armed, armed);
 	return 0;
@@ -56,18 +90,20 @@ static int domain_join(struct altmmap_domain *domain, struct altmmap_object *obj
 static void domain_leave(struct altmmap_armed *armed)
 {
 	WRITE_ONCE(altmmap_subject(armed->obj)->armed, NULL);
-	altmmap_durable_stop(armed->obj, &armed->durable);
+	member_stop(armed);
 	list_del(&armed->link);
 	kfree(armed);
 }
 
-static struct altmmap_domain *domain_new(void)
+static struct altmmap_domain *domain_new(u32 flags)
 {
 	struct altmmap_domain *domain = kzalloc(sizeof(*domain), GFP_KERNEL_ACCOUNT);
 
 	if (domain) {
 		INIT_LIST_HEAD(&domain->link);
 		INIT_LIST_HEAD(&domain->members);
+		altmmap_stream_init(&domain->log);
+		domain->flags = flags;
 	}
 	return domain;
 }
@@ -76,6 +112,7 @@ static struct altmmap_domain *domain_new(void)
 void altmmap_domain_switch_on(struct altmmap_rig *rig, struct altmmap_domain *domain)
 {
 	domain->off = false;
+	domain->fail_in = 0;
 	domain->cut = (struct altmmap_cut) {};
 	WRITE_ONCE(rig->power_ons, rig->power_ons + 1);
 	wake_up_all(&rig->power_wait);
@@ -93,16 +130,22 @@ void altmmap_domain_free(struct altmmap_rig *rig, struct altmmap_domain *domain)
 	list_del(&domain->link);
 	/* This can evict only directories, which do not take the rig's lock. */
 	dput(domain->dir);
+	put_pid(domain->cutter);
+	altmmap_stream_free(&domain->log);
 	kfree(domain);
 }
 
-int altmmap_domain_new_object(struct altmmap_object *obj)
+int altmmap_domain_new_object(struct altmmap_object *obj, u32 flags)
 {
-	struct altmmap_domain *domain = domain_new();
-	int err = domain ? domain_join(domain, obj) : -ENOMEM;
+	struct altmmap_domain *domain = domain_new(flags);
+	int err;
 
+	if (!domain)
+		return -ENOMEM;
+	domain->owner = INVALID_UID;
+	err = domain_join(domain, obj);
 	if (err)
-		kfree(domain);
+		altmmap_domain_free(altmmap_subject(obj)->rig, domain);
 	return err;
 }
 
@@ -131,7 +174,7 @@ static int object_is_beneath(struct altmmap_object *obj, struct dentry *dir)
 	return steps ? dentry == dir : -ELOOP;
 }
 
-int altmmap_domain_new_dir(struct altmmap_rig *rig, struct dentry *dir)
+int altmmap_domain_new_dir(struct altmmap_rig *rig, struct dentry *dir, u32 flags)
 {
 	struct altmmap_domain *domain;
 	struct altmmap_subject *subject;
@@ -148,7 +191,7 @@ int altmmap_domain_new_dir(struct altmmap_rig *rig, struct dentry *dir)
 	if (d_unlinked(dir))
 		return -ENOENT;
 
-	domain = domain_new();
+	domain = domain_new(flags);
 	if (!domain)
 		return -ENOMEM;
 	domain->dir = dget(dir);
@@ -196,22 +239,6 @@ void altmmap_rig_leave(struct altmmap_subject *subject)
 	else if (subject->armed)
 		altmmap_domain_free(rig, subject->armed->domain);
 	mutex_unlock(&rig->lock);
-}
-
-/* Directory operations are durable at once, so none may happen with the power off. */
-int altmmap_rig_powered(struct altmmap_rig *rig, struct dentry *dentry)
-{
-	struct altmmap_domain *domain;
-	int err;
-
-	if (list_empty(&rig->domains))
-		return 0;
-	if (mutex_lock_killable(&rig->lock))
-		return -EINTR;
-	domain = altmmap_domain_above(rig, dentry);
-	err = domain && domain->off ? -EIO : 0;
-	mutex_unlock(&rig->lock);
-	return err;
 }
 
 /* Free the domains of directories that have been removed, or @all of them. */

@@ -114,6 +114,7 @@ static void rules_judge(struct altmmap_rules *rules, unsigned int kinds, u64 fro
 		if (!rule_covers(rule, kinds, from, to) || !rule_hit(rule))
 			continue;
 		verdict->err = verdict->err ?: -(int)rule->spec.error;
+		verdict->lose |= rule->spec.flags & ALTMMAP_RULE_LOSE;
 		verdict->delay_ms = min_t(u32, verdict->delay_ms + rule->spec.delay_ms,
 					  ALTMMAP_MAX_DELAY_MS);
 	}
@@ -150,7 +151,8 @@ int altmmap_inject_serve(struct altmmap_verdict verdict)
 
 static int rule_check(const struct altmmap_rule *spec, u32 object_flags)
 {
-	if (spec->flags || spec->pad || spec->on < ALTMMAP_ON_READ || spec->on > ALTMMAP_ON_SYNC ||
+	if (spec->flags & ~(spec->on == ALTMMAP_ON_SYNC && spec->error ? ALTMMAP_RULE_LOSE : 0) ||
+	    spec->pad || spec->on < ALTMMAP_ON_READ || spec->on > ALTMMAP_ON_SYNC ||
 	    !spec->probability || spec->probability > ALTMMAP_ALWAYS ||
 	    !spec->error == !spec->delay_ms || spec->error > RULE_MAX_ERRNO ||
 	    spec->delay_ms > ALTMMAP_MAX_DELAY_MS)
@@ -158,6 +160,8 @@ static int rule_check(const struct altmmap_rule *spec, u32 object_flags)
 	if (!altmmap_range_fits(spec->offset, spec->length))
 		return -EFBIG;
 	if (spec->on == ALTMMAP_ON_WRITE && object_flags & ALTMMAP_UNTRACKED)
+		return -EOPNOTSUPP;
+	if (spec->flags && object_flags & (ALTMMAP_UNTRACKED | ALTMMAP_BACKED | ALTMMAP_READONLY))
 		return -EOPNOTSUPP;
 	return 0;
 }

@@ -20,6 +20,7 @@ struct altmmap_access {
 struct altmmap_verdict {
 	int err;
 	unsigned int delay_ms;
+	bool lose;			/* the failed sync's pages */
 };
 
 int altmmap_rules_add(struct altmmap_rig *rig, struct altmmap_object *obj,
@@ -51,13 +52,18 @@ static inline bool altmmap_inject_covers(struct altmmap_object *obj, unsigned in
 	return altmmap_has_rules(obj) && __altmmap_inject_covers(obj, kinds, start, end);
 }
 
+static inline struct altmmap_verdict altmmap_judge(struct altmmap_object *obj, unsigned int kinds,
+						   u64 from, u64 to)
+{
+	if (!altmmap_has_rules(obj))
+		return (struct altmmap_verdict) {};
+	return altmmap_inject_judge(altmmap_subject(obj)->rig, obj, kinds, from, to);
+}
+
 /* Put a system call to the rules. It may sleep, so hold no lock. */
 static inline int altmmap_inject(struct altmmap_object *obj, unsigned int kinds, u64 from, u64 to)
 {
-	if (!altmmap_has_rules(obj))
-		return 0;
-	return altmmap_inject_serve(altmmap_inject_judge(altmmap_subject(obj)->rig, obj, kinds,
-							 from, to));
+	return altmmap_has_rules(obj) ? altmmap_inject_serve(altmmap_judge(obj, kinds, from, to)) : 0;
 }
 
 #endif

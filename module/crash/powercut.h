@@ -2,7 +2,7 @@
 #ifndef ALTMMAP_POWERCUT_H
 #define ALTMMAP_POWERCUT_H
 
-#include "crash/rig.h"
+#include "crash/domain.h"
 
 /* What a power ioctl was called on: an object, or else a directory. */
 struct altmmap_target {
@@ -11,12 +11,14 @@ struct altmmap_target {
 	struct dentry *dir;
 };
 
-int altmmap_power_arm(const struct altmmap_target *target);
+/* The rig's lock is held for these. */
+struct altmmap_domain *altmmap_target_domain(const struct altmmap_target *target);
+int altmmap_target_controls(const struct altmmap_target *target, struct altmmap_domain *domain);
+
+/* These take it. */
+int altmmap_power_arm(const struct altmmap_target *target, u32 flags);
 int altmmap_power_disarm(const struct altmmap_target *target);
 int altmmap_power_cut(const struct altmmap_target *target, const struct altmmap_cut *cut);
 int altmmap_power_state(const struct altmmap_target *target, struct altmmap_power *state);
-
-int altmmap_power_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
-int altmmap_power_sync_rig(struct altmmap_rig *rig);
 
 #endif

@@ -16,6 +16,7 @@ union altmmap_arg {
 	struct altmmap_extent extent;
 	struct altmmap_flags flags;
 	struct altmmap_info info;
+	struct altmmap_log log;
 	struct altmmap_power power;
 	struct altmmap_resize resize;
 	struct altmmap_rule rule;

@@ -37,7 +37,7 @@ void altmmap_info_get(struct altmmap_object *obj, struct altmmap_info *info)
 		.max_resident = altmmap_bytes(obj->max_resident),
 		.flags = obj->flags,
 		.page_size = PAGE_SIZE,
-		.trackers = READ_ONCE(obj->nr_watches),
+		.trackers = READ_ONCE(obj->nr_trackers),
 		.snapshots = altmmap_snapshot_count(obj),
 	};
 	for_each_possible_cpu(cpu) {

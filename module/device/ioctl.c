@@ -7,7 +7,7 @@
 
 #include "backing/writer.h"
 #include "crash/inject.h"
-#include "crash/powercut.h"
+#include "crash/record.h"
 #include "device/call.h"
 #include "device/descriptor.h"
 #include "device/fops.h"
@@ -43,6 +43,7 @@ static long call_resize(struct file *file, union altmmap_arg *arg)
 		err = inode_newsize_ok(obj->inode, arg->resize.size);
 	if (!err)
 		err = altmmap_resize(obj, arg->resize.size);
+	altmmap_record_write(obj, 0, 0);
 	altmmap_write_unlock(file);
 	return err;
 }
@@ -141,6 +142,7 @@ static long call_rollback(struct file *file, union altmmap_arg *arg)
 	err = altmmap_write_lock(file);
 	if (!err) {
 		err = altmmap_rollback(file->private_data, altmmap_snapshot(snapshot->private_data));
+		altmmap_record_write(file->private_data, 0, 0);
 		altmmap_write_unlock(file);
 	}
 	fput(snapshot);
@@ -214,7 +216,8 @@ static long call_arm(struct file *file, union altmmap_arg *arg)
 {
 	struct altmmap_target target = file_target(file);
 
-	return altmmap_check_flags(&arg->flags, 0) ?: altmmap_power_arm(&target);
+	return altmmap_check_flags(&arg->flags, ALTMMAP_ARM_RECORD | ALTMMAP_ARM_STRICT) ?:
+	       altmmap_power_arm(&target, arg->flags.flags);
 }
 
 static long call_disarm(struct file *file, union altmmap_arg *arg)
@@ -238,11 +241,19 @@ static long call_power(struct file *file, union altmmap_arg *arg)
 	return altmmap_power_state(&target, &arg->power);
 }
 
+static long call_log(struct file *file, union altmmap_arg *arg)
+{
+	struct altmmap_target target = file_target(file);
+
+	return altmmap_record_read(&target, &arg->log);
+}
+
 static const struct altmmap_call power_calls[] = {
 	{ ALTMMAP_IOC_ARM,		FMODE_WRITE,	call_arm },
 	{ ALTMMAP_IOC_DISARM,		FMODE_WRITE,	call_disarm },
 	{ ALTMMAP_IOC_CUT,		FMODE_WRITE,	call_cut },
 	{ ALTMMAP_IOC_POWER,		0,		call_power },
+	{ ALTMMAP_IOC_LOG,		FMODE_READ | FMODE_WRITE, call_log },
 	{}
 };
 

@@ -5,6 +5,7 @@
 #include <linux/slab.h>
 
 #include "crash/domain.h"
+#include "crash/naming.h"
 #include "fs/dir.h"
 #include "fs/inode.h"
 
@@ -15,9 +16,9 @@ static long dir_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 	return altmmap_entry_points.dir_ioctl(file, cmd, arg);
 }
 
-static int dir_powered(struct dentry *dentry)
+static int dir_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 {
-	return altmmap_rig_powered(altmmap_rig(dentry->d_sb), dentry);
+	return altmmap_naming_sync(altmmap_rig(file_inode(file)->i_sb), file_dentry(file));
 }
 
 static const struct file_operations dir_file_ops = {
@@ -26,7 +27,7 @@ static const struct file_operations dir_file_ops = {
 	.llseek		= dcache_dir_lseek,
 	.read		= generic_read_dir,
 	.iterate_shared	= dcache_readdir,
-	.fsync		= noop_fsync,
+	.fsync		= dir_fsync,
 	.unlocked_ioctl	= dir_ioctl,
 	.compat_ioctl	= compat_ptr_ioctl,
 };
@@ -47,16 +48,12 @@ struct inode *altmmap_dir_root(struct super_block *sb, umode_t mode)
 	return inode;
 }
 
-/* An inode for @dentry. @target is a symlink's, and @rdev a device's. */
-static struct inode *dir_new_inode(struct inode *dir, struct dentry *dentry, umode_t mode,
-				   dev_t rdev, const char *target)
+/* @target is a symlink's, and @rdev a device's. */
+static struct inode *dir_new_inode(struct inode *dir, umode_t mode, dev_t rdev, const char *target)
 {
-	int err = dir_powered(dentry);
-	struct inode *inode;
+	struct inode *inode = altmmap_inode_new(dir->i_sb, dir, mode, altmmap_rig(dir->i_sb)->flags);
+	int err = 0;
 
-	if (err)
-		return ERR_PTR(err);
-	inode = altmmap_inode_new(dir->i_sb, dir, mode, altmmap_rig(dir->i_sb)->flags);
 	if (IS_ERR(inode))
 		return inode;
 
@@ -86,7 +83,8 @@ static struct inode *dir_new_inode(struct inode *dir, struct dentry *dentry, umo
 static int dir_instantiate(struct dentry *dentry, struct inode *inode, struct file *tmpfile)
 {
 	struct altmmap_rig *rig = altmmap_rig(inode->i_sb);
-	int err = mutex_lock_killable(&rig->lock);
+	struct altmmap_naming op = { tmpfile ? 0 : ALTMMAP_EVENT_CREATE, dentry, NULL, inode };
+	int err = altmmap_naming_begin(rig, &op);
 
 	if (!err) {
 		if (inode->i_private)
@@ -95,7 +93,7 @@ static int dir_instantiate(struct dentry *dentry, struct inode *inode, struct fi
 			d_tmpfile(tmpfile, inode);
 		else if (!err)
 			d_make_persistent(dentry, inode);
-		mutex_unlock(&rig->lock);
+		altmmap_naming_end(rig, &op, err);
 	}
 	if (err)
 		iput(inode);
@@ -105,7 +103,7 @@ static int dir_instantiate(struct dentry *dentry, struct inode *inode, struct fi
 static int dir_add(struct inode *dir, struct dentry *dentry, umode_t mode, dev_t rdev,
 		   const char *target)
 {
-	struct inode *inode = dir_new_inode(dir, dentry, mode, rdev, target);
+	struct inode *inode = dir_new_inode(dir, mode, rdev, target);
 	struct timespec64 now = current_time(dir);
 	int err = PTR_ERR_OR_ZERO(inode) ?: dir_instantiate(dentry, inode, NULL);
 
@@ -145,7 +143,7 @@ static int altmmap_symlink(struct mnt_idmap *idmap, struct inode *dir, struct de
 static int altmmap_tmpfile(struct mnt_idmap *idmap, struct inode *dir, struct file *file,
 			   umode_t mode)
 {
-	struct inode *inode = dir_new_inode(dir, file->f_path.dentry, mode, 0, NULL);
+	struct inode *inode = dir_new_inode(dir, mode, 0, NULL);
 	int err = PTR_ERR_OR_ZERO(inode) ?: dir_instantiate(file->f_path.dentry, inode, file);
 
 	return finish_open_simple(file, err);
@@ -153,31 +151,54 @@ static int altmmap_tmpfile(struct mnt_idmap *idmap, struct inode *dir, struct fi
 
 static int altmmap_link(struct dentry *old, struct inode *dir, struct dentry *dentry)
 {
-	return dir_powered(dentry) ?: simple_link(old, dir, dentry);
+	struct altmmap_naming op = { ALTMMAP_EVENT_LINK, dentry, old, d_inode(old) };
+	struct altmmap_rig *rig = altmmap_rig(dir->i_sb);
+
+	return altmmap_naming_begin(rig, &op) ?:
+	       altmmap_naming_end(rig, &op, simple_link(old, dir, dentry));
 }
 
+/* The caller's reference to @dentry keeps the file from being evicted under the rig's lock. */
 static int altmmap_unlink(struct inode *dir, struct dentry *dentry)
 {
-	return dir_powered(dentry) ?: simple_unlink(dir, dentry);
+	struct altmmap_naming op = { ALTMMAP_EVENT_UNLINK, dentry, NULL, d_inode(dentry) };
+	struct altmmap_rig *rig = altmmap_rig(dir->i_sb);
+
+	return altmmap_naming_begin(rig, &op) ?:
+	       altmmap_naming_end(rig, &op, simple_unlink(dir, dentry));
 }
 
 static int altmmap_rmdir(struct inode *dir, struct dentry *dentry)
 {
-	int err = dir_powered(dentry) ?: simple_rmdir(dir, dentry);
+	struct altmmap_naming op = { ALTMMAP_EVENT_UNLINK, dentry, NULL, d_inode(dentry) };
+	struct altmmap_rig *rig = altmmap_rig(dir->i_sb);
+	int err;
 
+	/* What is bound to fail is no point to cut at. */
+	if (!simple_empty(dentry))
+		return -ENOTEMPTY;
+	err = altmmap_naming_begin(rig, &op) ?: altmmap_naming_end(rig, &op, simple_rmdir(dir, dentry));
 	if (!err)
-		altmmap_rig_sweep(altmmap_rig(dir->i_sb), false);
+		altmmap_rig_sweep(rig, false);
 	return err;
 }
 
 static int altmmap_rename(struct mnt_idmap *idmap, struct inode *old_dir, struct dentry *old,
 			  struct inode *new_dir, struct dentry *new, unsigned int flags)
 {
-	int err = dir_powered(old) ?: dir_powered(new) ?:
-		  simple_rename(idmap, old_dir, old, new_dir, new, flags);
+	u32 type = flags & RENAME_EXCHANGE ? ALTMMAP_EVENT_EXCHANGE : ALTMMAP_EVENT_RENAME;
+	struct altmmap_naming op = { type, old, new, d_inode(old) };
+	struct altmmap_rig *rig = altmmap_rig(old_dir->i_sb);
+	int err;
 
+	if (flags & ~(RENAME_NOREPLACE | RENAME_EXCHANGE))
+		return -EINVAL;
+	if (type == ALTMMAP_EVENT_RENAME && !simple_empty(new))
+		return -ENOTEMPTY;
+	err = altmmap_naming_begin(rig, &op) ?:
+	      altmmap_naming_end(rig, &op, simple_rename(idmap, old_dir, old, new_dir, new, flags));
 	if (!err && d_is_dir(new))
-		altmmap_rig_sweep(altmmap_rig(new_dir->i_sb), false);
+		altmmap_rig_sweep(rig, false);
 	return err;
 }
 

@@ -3,6 +3,7 @@
 
 #include <linux/statfs.h>
 
+#include "crash/record.h"
 #include "fs/inode.h"
 #include "mmap/file.h"
 #include "snapshot/snapshot.h"
@@ -32,6 +33,7 @@ static int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struc
 		if (!atomic_inc_unless_negative(&obj->opens))
 			return -ENXIO;
 		err = altmmap_resize(obj, attr->ia_size);
+		altmmap_record_write(obj, 0, 0);
 		atomic_dec_return_release(&obj->opens);
 	}
 	if (!err)

@@ -10,7 +10,7 @@
 
 #include "crash/domain.h"
 #include "crash/inject.h"
-#include "crash/powercut.h"
+#include "crash/sync.h"
 #include "fs/dir.h"
 #include "fs/inode.h"
 #include "fs/super.h"
@@ -102,12 +102,16 @@ static int altmmap_show_options(struct seq_file *seq, struct dentry *root)
 static int altmmap_sync_fs(struct super_block *sb, int wait)
 {
 	struct altmmap_rig *rig = altmmap_rig(sb);
+	struct altmmap_verdict verdict;
+	int err;
 
 	if (!wait)
 		return 0;
-	return altmmap_inject_serve(altmmap_inject_judge(rig, NULL, ALTMMAP_SYNCS, 0,
-							 ALTMMAP_MAX_SIZE)) ?:
-	       altmmap_power_sync_rig(rig);
+	verdict = altmmap_inject_judge(rig, NULL, ALTMMAP_SYNCS, 0, ALTMMAP_MAX_SIZE);
+	err = altmmap_inject_serve(verdict);
+	if (verdict.lose)
+		altmmap_power_sync_rig(rig, ALTMMAP_EVENT_FAILED);
+	return err ?: altmmap_power_sync_rig(rig, 0);
 }
 
 /* After a grace period: a path walk may still be reading the link. */

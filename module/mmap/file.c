@@ -7,7 +7,8 @@
 #include "backing/worker.h"
 #include "backing/writer.h"
 #include "crash/inject.h"
-#include "crash/powercut.h"
+#include "crash/record.h"
+#include "crash/sync.h"
 #include "mmap/file.h"
 #include "mmap/readwrite.h"
 #include "snapshot/snapshot.h"
@@ -66,21 +67,35 @@ int altmmap_release(struct inode *inode, struct file *file)
 	return 0;
 }
 
-int altmmap_fsync(struct file *file, loff_t first, loff_t last, int datasync)
+/* @call is the ALTMMAP_EVENT_* that a recording is to know it by. */
+int altmmap_file_sync(struct file *file, loff_t first, loff_t last, u32 call)
 {
 	struct altmmap_object *obj = file->private_data;
 	loff_t from = clamp_t(loff_t, first, 0, ALTMMAP_MAX_SIZE);
 	loff_t to = clamp_t(loff_t, last, from - 1, ALTMMAP_MAX_SIZE - 1) + 1;
-	int err = altmmap_inject(obj, ALTMMAP_SYNCS, from, to);
+	struct altmmap_verdict verdict = altmmap_judge(obj, ALTMMAP_SYNCS, from, to);
+	struct altmmap_event sync = { .type = call, .offset = from, .length = to - from };
+	int err = altmmap_inject_serve(verdict);
 
+	if (verdict.lose) {
+		sync.flags = ALTMMAP_EVENT_FAILED;
+		altmmap_power_sync(obj, &sync);
+	}
 	if (err || obj->flags & ALTMMAP_READONLY)
 		return err;
 	if (!(obj->flags & ALTMMAP_BACKED))
-		return altmmap_power_sync(obj, from >> PAGE_SHIFT, altmmap_pages(to));
+		return altmmap_power_sync(obj, &sync);
 	/* A reader must not commit the half of somebody's transaction. */
 	if (obj->flags & ALTMMAP_TRANSACTIONAL && !(file->f_mode & FMODE_WRITE))
 		return 0;
 	return altmmap_commit(obj);
+}
+
+int altmmap_fsync(struct file *file, loff_t first, loff_t last, int datasync)
+{
+	u32 whole = datasync ? ALTMMAP_EVENT_FDATASYNC : ALTMMAP_EVENT_FSYNC;
+
+	return altmmap_file_sync(file, first, last, last == LLONG_MAX ? whole : ALTMMAP_EVENT_MSYNC);
 }
 
 /* The caller has checked the range against ALTMMAP_MAX_SIZE. */
@@ -103,6 +118,7 @@ long altmmap_file_fallocate(struct file *file, int mode, loff_t offset, loff_t l
 		err = inode_newsize_ok(obj->inode, offset + length);
 	if (!err)
 		err = altmmap_fallocate(obj, mode, offset, offset + length);
+	altmmap_record_write(obj, 0, 0);
 	altmmap_write_unlock(file);
 	return err;
 }

@@ -7,6 +7,7 @@
 int altmmap_file_open(struct altmmap_object *obj, struct file *file);
 int altmmap_open_regular(struct inode *inode, struct file *file);
 int altmmap_release(struct inode *inode, struct file *file);
+int altmmap_file_sync(struct file *file, loff_t first, loff_t last, u32 call);
 int altmmap_fsync(struct file *file, loff_t first, loff_t last, int datasync);
 ssize_t altmmap_copy_file_range(struct file *in, loff_t from, struct file *out, loff_t to,
 				size_t length, unsigned int flags);

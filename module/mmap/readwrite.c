@@ -5,6 +5,8 @@
 #include <linux/uio.h>
 
 #include "crash/inject.h"
+#include "crash/record.h"
+#include "mmap/file.h"
 #include "mmap/readwrite.h"
 #include "snapshot/snapshot.h"
 #include "store/barrier.h"
@@ -227,10 +229,15 @@ ssize_t altmmap_write_iter(struct kiocb *iocb, struct iov_iter *from)
 		cond_resched();
 	}
 
-	if (done)
+	if (done) {
 		altmmap_object_touch(obj, false);
+		altmmap_record_write(obj, iocb->ki_pos - done, iocb->ki_pos);
+	}
 	altmmap_write_unlock(file);
-	return done ? generic_write_sync(iocb, done) : ret;
+	if (!done || !iocb_is_dsync(iocb))
+		return done ?: ret;
+	return altmmap_file_sync(file, iocb->ki_pos - done, iocb->ki_pos - 1, ALTMMAP_EVENT_OSYNC) ?:
+	       done;
 }
 
 /* The first page in a range that may hold data, or @end. Under @live's barrier. */

@@ -121,8 +121,13 @@ static __poll_t tracker_poll(struct file *file, poll_table *wait)
 
 static void tracker_free(struct tracker *tracker)
 {
-	altmmap_barrier_unwatch(tracker->obj, &tracker->watch);
-	altmmap_object_put(tracker->obj);
+	struct altmmap_object *obj = tracker->obj;
+
+	down_write(&obj->barrier);
+	altmmap_barrier_unwatch(obj, &tracker->watch);
+	WRITE_ONCE(obj->nr_trackers, obj->nr_trackers - 1);
+	altmmap_barrier_unlock(obj);
+	altmmap_object_put(obj);
 	kfree(tracker);
 }
 
@@ -147,9 +152,10 @@ static int tracker_attach(struct tracker *tracker, struct altmmap_object *obj)
 	if (err)
 		return err;
 
-	err = obj->nr_watches < ALTMMAP_MAX_TRACKERS ? altmmap_barrier_watch(obj, &tracker->watch) :
-						       -EMFILE;
+	err = obj->nr_trackers < ALTMMAP_MAX_TRACKERS ? altmmap_barrier_watch(obj, &tracker->watch) :
+							-EMFILE;
 	if (!err) {
+		WRITE_ONCE(obj->nr_trackers, obj->nr_trackers + 1);
 		tracker->obj = altmmap_object_get(obj);
 		tracker->size = obj->size;
 	}

@@ -79,7 +79,7 @@ static void report_group(struct altmmap_object *obj, const struct altmmap_group 
 {
 	unsigned int from, to;
 
-	if (!obj->nr_watches)
+	if (list_empty(&obj->watches))
 		return;
 	for_each_set_bitrange(from, to, &group->pages, ALTMMAP_GROUP_PAGES)
 		altmmap_barrier_report(obj, group->start + from, group->start + to);
@@ -301,7 +301,6 @@ int altmmap_barrier_watch(struct altmmap_object *obj, struct altmmap_watch *watc
 
 	if (!err) {
 		list_add(&watch->link, &obj->watches);
-		WRITE_ONCE(obj->nr_watches, obj->nr_watches + 1);
 		WRITE_ONCE(obj->was_observed, true);
 	}
 	return err;
@@ -309,11 +308,9 @@ int altmmap_barrier_watch(struct altmmap_object *obj, struct altmmap_watch *watc
 
 void altmmap_barrier_unwatch(struct altmmap_object *obj, struct altmmap_watch *watch)
 {
-	down_write(&obj->barrier);
+	lockdep_assert_held_write(&obj->barrier);
 	list_del(&watch->link);
-	WRITE_ONCE(obj->nr_watches, obj->nr_watches - 1);
-	altmmap_barrier_unlock(obj);
-	altmmap_ranges_clear(&watch->changed);
+	altmmap_watch_clear(watch);
 }
 
 /* The part of a sync that every object shares: protect, and stamp any stores. */
@@ -340,7 +337,7 @@ void altmmap_barrier_retire(struct altmmap_object *obj, struct inode *foster)
 
 	altmmap_trim_delist(obj);
 	down_write(&obj->barrier);
-	while (obj->nr_watches && altmmap_open_next(obj, &index, ALTMMAP_END, &group))
+	while (obj->nr_trackers && altmmap_open_next(obj, &index, ALTMMAP_END, &group))
 		report_group(obj, &group);
 	xa_destroy(&obj->open);
 

@@ -39,9 +39,16 @@ static inline bool altmmap_folio_writable(struct folio *folio)
 	return folio_test_checked(folio);
 }
 
+static inline void altmmap_watch_clear(struct altmmap_watch *watch)
+{
+	altmmap_ranges_clear(&watch->changed);
+	watch->spill_start = 0;
+	WRITE_ONCE(watch->spill_end, 0);
+}
+
 static inline void altmmap_barrier_wake(struct altmmap_object *obj)
 {
-	if (obj->nr_watches && wq_has_sleeper(&obj->wait))
+	if (obj->nr_trackers && wq_has_sleeper(&obj->wait))
 		wake_up_interruptible_poll(&obj->wait, EPOLLIN | EPOLLRDNORM);
 }
 

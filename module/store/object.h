@@ -97,7 +97,7 @@ struct altmmap_counts {
  * @images: (B) and @images_lock to change, either to read
  * @images_lock: lets those who take no barrier read @images
  * @watches: (B) those who hear of each change
- * @nr_watches: (B)
+ * @nr_trackers: (B) those of them that are trackers
  * @wait: woken when a watch has something new
  * @stored: (B) a mapping may have written since the times were last stamped
  * @was_shared: there has been a mapping that could store past the end
@@ -133,7 +133,7 @@ struct altmmap_object {
 	struct list_head images;
 	struct mutex images_lock;
 	struct list_head watches;
-	unsigned int nr_watches;
+	unsigned int nr_trackers;
 	wait_queue_head_t wait;
 	bool stored;
 	bool was_shared;

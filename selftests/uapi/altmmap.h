@@ -200,6 +200,9 @@ struct altmmap_collect {
 
 #define ALTMMAP_ALWAYS		1000000	/* a probability of one */
 
+/* A sync that the rule fails leaves its pages clean and unwritten, as Linux does. */
+#define ALTMMAP_RULE_LOSE	(1U << 0)
+
 /**
  * struct altmmap_rule - when to fail or delay an access
  * @offset: start of the bytes it covers
@@ -211,7 +214,7 @@ struct altmmap_collect {
  * @probability: of firing, in millionths: 1 to ALTMMAP_ALWAYS
  * @error: fail with this positive errno, at most 511; or zero
  * @delay_ms: delay by this much; exactly one of @error and this is set
- * @flags: zero
+ * @flags: ALTMMAP_RULE_LOSE, with ALTMMAP_ON_SYNC and @error only
  * @pad: zero
  */
 struct altmmap_rule {
@@ -244,15 +247,22 @@ struct altmmap_rule_info {
 	struct altmmap_rule rule;
 };
 
+/* Keep a log for ALTMMAP_IOC_LOG, and leave it to its reader to carry out a cut. */
+#define ALTMMAP_ARM_RECORD	(1U << 0)
+/* Also record each write, and count directory operations and directory syncs as syncs. */
+#define ALTMMAP_ARM_STRICT	(1U << 1)
+
 /* While the power is off, fsync and msync wait for it before they fail. */
 #define ALTMMAP_CUT_HOLD	(1U << 0)
+/* Cut nothing, but fail the Nth sync of one file with EIO, as ALTMMAP_RULE_LOSE would. */
+#define ALTMMAP_CUT_FAIL	(1U << 1)
 
 /**
  * struct altmmap_cut - cut the power
  * @at_sync: 0 for now; N for just before the Nth sync from now
  * @seed: fixes which unsynced pages survive
  * @keep_percent: each unsynced page's chance to survive, 0 to 100
- * @flags: ALTMMAP_CUT_HOLD, with @at_sync only
+ * @flags: ALTMMAP_CUT_HOLD or ALTMMAP_CUT_FAIL, with @at_sync only
  */
 struct altmmap_cut {
 	__aligned_u64 at_sync;
@@ -270,12 +280,96 @@ struct altmmap_cut {
  * @syncs: syncs that took effect since arming
  * @cut_in: syncs until the scheduled cut, that one included; 0 for none
  * @state: ALTMMAP_POWER_DISARMED, ALTMMAP_POWER_ARMED or ALTMMAP_POWER_OFF
- * @pad: zero
+ * @flags: ALTMMAP_ARM_RECORD and ALTMMAP_ARM_STRICT, as armed
+ * @pad: another name for @flags
  */
 struct altmmap_power {
 	__aligned_u64 syncs;
 	__aligned_u64 cut_in;
 	__u32 state;
+	union {
+		__u32 flags;
+		__u32 pad;
+	};
+};
+
+#define ALTMMAP_SECTOR		512
+
+/* Events of files. One that has no FILE event is left out of the recording. */
+#define ALTMMAP_EVENT_FILE	1	/* joins, empty, as the @offset-th */
+#define ALTMMAP_EVENT_SIZE	2	/* is now @length */
+#define ALTMMAP_EVENT_DATA	3	/* sectors of one page follow, unless all are zeroes */
+#define ALTMMAP_EVENT_HOLE	4
+#define ALTMMAP_EVENT_SAMPLE	5	/* ALTMMAP_LOG_SAMPLE begins, or with no @length ends */
+/* Syncs: of a file's range, of a directory, or of everything. */
+#define ALTMMAP_EVENT_FSYNC	16
+#define ALTMMAP_EVENT_FDATASYNC	17
+#define ALTMMAP_EVENT_MSYNC	18
+#define ALTMMAP_EVENT_OSYNC	19
+#define ALTMMAP_EVENT_DIRSYNC	20
+#define ALTMMAP_EVENT_SYNCFS	21
+/* Directory operations. Two strings follow: the name in @dir, and any in @to_dir. */
+#define ALTMMAP_EVENT_CREATE	32
+#define ALTMMAP_EVENT_LINK	33
+#define ALTMMAP_EVENT_UNLINK	34
+#define ALTMMAP_EVENT_RENAME	35
+#define ALTMMAP_EVENT_EXCHANGE	36
+/* An inode that is to lose a name. @offset is its device, and a symlink's target follows. */
+#define ALTMMAP_EVENT_INODE	48
+
+#define ALTMMAP_EVENT_CUT	(1U << 0)	/* the power was cut instead */
+#define ALTMMAP_EVENT_FAILED	(1U << 1)	/* a sync that dropped its pages */
+
+/**
+ * struct altmmap_event - one entry of a log. It never grows. Skip unknown types.
+ * @type: ALTMMAP_EVENT_FILE and so on
+ * @size: bytes that follow before the next event; a multiple of 8
+ * @flags: ALTMMAP_EVENT_CUT or ALTMMAP_EVENT_FAILED
+ * @mode: of the inode, for directory operations and ALTMMAP_EVENT_INODE
+ * @uid: for ALTMMAP_EVENT_INODE
+ * @gid: likewise
+ * @point: its number among the points to cut at since arming; 0 if it is none
+ * @inode: the number of the inode that it is about
+ * @offset: the start of a range
+ * @length: of that range
+ * @dir: the inode number of the directory
+ * @to_dir: that of a rename's second one
+ * @replaced: that of what had a rename's second name, or 0
+ */
+struct altmmap_event {
+	__u32 type;
+	__u32 size;
+	__u32 flags;
+	__u32 mode;
+	__u32 uid;
+	__u32 gid;
+	__aligned_u64 point;
+	__aligned_u64 inode;
+	__aligned_u64 offset;
+	__aligned_u64 length;
+	__aligned_u64 dir;
+	__aligned_u64 to_dir;
+	__aligned_u64 replaced;
+};
+
+/* First record what has been stored through the mappings so far. */
+#define ALTMMAP_LOG_SAMPLE	(1U << 0)
+
+/**
+ * struct altmmap_log - read some of the log
+ * @buffer: address to copy it to
+ * @offset: the first byte wanted
+ * @length: how many at most; out: how many were copied
+ * @size: out: of the whole log
+ * @flags: ALTMMAP_LOG_SAMPLE
+ * @pad: zero
+ */
+struct altmmap_log {
+	__aligned_u64 buffer;
+	__aligned_u64 offset;
+	__aligned_u64 length;
+	__aligned_u64 size;
+	__u32 flags;
 	__u32 pad;
 };
 
@@ -309,10 +403,11 @@ struct altmmap_power {
 #define ALTMMAP_IOC_RULE_CLEAR	_IOW(ALTMMAP_IOC_TYPE, 0x31, struct altmmap_flags)
 #define ALTMMAP_IOC_RULE_INFO	_IOWR(ALTMMAP_IOC_TYPE, 0x32, struct altmmap_rule_info)
 
-/* On an object, or on any directory of a mount. */
+/* On an object, or on any directory of a mount. ARM takes ALTMMAP_ARM_RECORD and _STRICT. */
 #define ALTMMAP_IOC_ARM		_IOW(ALTMMAP_IOC_TYPE, 0x40, struct altmmap_flags)
 #define ALTMMAP_IOC_DISARM	_IOW(ALTMMAP_IOC_TYPE, 0x41, struct altmmap_flags)
 #define ALTMMAP_IOC_CUT		_IOW(ALTMMAP_IOC_TYPE, 0x42, struct altmmap_cut)
 #define ALTMMAP_IOC_POWER	_IOR(ALTMMAP_IOC_TYPE, 0x43, struct altmmap_power)
+#define ALTMMAP_IOC_LOG		_IOWR(ALTMMAP_IOC_TYPE, 0x44, struct altmmap_log)
 
 #endif /* _UAPI_ALTMMAP_H */

@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef ALTMMAP_NAMING_H
+#define ALTMMAP_NAMING_H
+
+#include "crash/rig.h"
+
+/**
+ * struct altmmap_naming - one directory operation
+ * @type: its ALTMMAP_EVENT_*, or 0 for making a file without a name
+ * @dentry: the name that is made, removed or renamed
+ * @other: the new name of a rename, or the old one of a link
+ * @inode: what is named
+ * @domain: that records it, from the beginning to the end
+ */
+struct altmmap_naming {
+	u32 type;
+	struct dentry *dentry;
+	struct dentry *other;
+	struct inode *inode;
+	struct altmmap_domain *domain;
+};
+
+int altmmap_naming_begin(struct altmmap_rig *rig, struct altmmap_naming *op);
+int altmmap_naming_end(struct altmmap_rig *rig, struct altmmap_naming *op, int err);
+int altmmap_naming_sync(struct altmmap_rig *rig, struct dentry *dir);
+
+#endif

@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Recording what becomes of a domain's files, in place of keeping one image of each.
+ * User space works out from that all the states that a cut could leave.
+ */
+
+#include <linux/uaccess.h>
+
+#include "crash/record.h"
+#include "store/folios.h"
+
+static void record(struct altmmap_armed *armed, struct altmmap_event event)
+{
+	event.inode = armed->obj->inode->i_ino;
+	altmmap_stream_event(&armed->domain->log, &event);
+}
+
+static void record_size(struct altmmap_armed *armed)
+{
+	if (armed->size == armed->obj->size)
+		return;
+	armed->size = armed->obj->size;
+	record(armed, (struct altmmap_event) { .type = ALTMMAP_EVENT_SIZE, .length = armed->size });
+}
+
+/* Bytes of one page of the locked @folio. What mappings store past the size is not the file's. */
+static void record_data(struct altmmap_armed *armed, struct folio *folio, loff_t pos, size_t length)
+{
+	size_t valid = clamp_t(loff_t, armed->obj->size - pos, 0, length);
+	struct altmmap_stream *log = &armed->domain->log;
+	void *data = altmmap_folio_byte(folio, pos);
+	bool zero;
+
+	if (altmmap_poisoned(folio, pos >> PAGE_SHIFT)) {
+		log->err = -EIO;
+		return;
+	}
+	flush_dcache_folio(folio);
+	zero = !memchr_inv(data, 0, valid);
+	record(armed, (struct altmmap_event) { .type = ALTMMAP_EVENT_DATA, .offset = pos,
+					       .length = length, .size = zero ? 0 : length });
+	if (!zero) {
+		altmmap_stream_put(log, data, valid);
+		altmmap_stream_put(log, NULL, length - valid);
+	}
+}
+
+static int record_range(struct altmmap_armed *armed, loff_t from, loff_t to)
+{
+	pgoff_t index, first;
+	struct folio *folio;
+	loff_t next;
+
+	lockdep_assert_held_write(&armed->obj->barrier);
+	for (; from < to && !armed->domain->log.err; from = next) {
+		if (fatal_signal_pending(current))
+			return -EINTR;
+		index = from >> PAGE_SHIFT;
+		first = altmmap_store_first(armed->obj, index, altmmap_pages(to));
+		folio = first == index ? altmmap_store_lock(armed->obj, index) : NULL;
+		next = min(to, altmmap_bytes(max(first, index + 1)));
+		if (folio) {
+			record_data(armed, folio, from, next - from);
+			altmmap_folio_release(folio);
+		} else {
+			record(armed, (struct altmmap_event) { .type = ALTMMAP_EVENT_HOLE,
+							       .offset = from, .length = next - from });
+		}
+		cond_resched();
+	}
+	return 0;
+}
+
+/* Record a new member as it is, and as synced. Under the barrier, with its watch just started. */
+int altmmap_record_start(struct altmmap_armed *armed)
+{
+	int err;
+
+	record(armed, (struct altmmap_event) { .type = ALTMMAP_EVENT_FILE, .offset = armed->id });
+	if (!armed->obj->size)
+		return 0;
+	record_size(armed);
+	err = record_range(armed, 0, altmmap_bytes(altmmap_end(armed->obj)));
+	record(armed, (struct altmmap_event) { .type = ALTMMAP_EVENT_FSYNC,
+					       .length = ALTMMAP_MAX_SIZE });
+	return err ?: armed->domain->log.err;
+}
+
+static int record_watched(struct altmmap_armed *armed)
+{
+	struct altmmap_watch *watch = &armed->watch;
+	struct altmmap_run *run;
+	int err = record_range(armed, altmmap_bytes(watch->spill_start),
+			       altmmap_bytes(watch->spill_end));
+
+	altmmap_ranges_for_each(run, &watch->changed)
+		err = err ?: record_range(armed, altmmap_bytes(run->start), altmmap_bytes(run->end));
+	if (!err)
+		altmmap_watch_clear(watch);
+	return err;
+}
+
+/* Record the size, and at least those changed pages that lie in a range. */
+int altmmap_record_changes(struct altmmap_armed *armed, pgoff_t start, pgoff_t end)
+{
+	struct altmmap_object *obj = armed->obj;
+	int err;
+
+	if (armed->domain->off || !altmmap_domain_takes(armed->domain, obj))
+		return 0;
+	err = altmmap_barrier_lock(obj);
+	if (err)
+		return err;
+	err = altmmap_barrier_sync(obj, start, end);
+	if (!err) {
+		record_size(armed);
+		err = record_watched(armed);
+	}
+	altmmap_barrier_unlock(obj);
+	return err;
+}
+
+/* If this is killed, the watch still has the pages, and only a state on the way is missed. */
+void __altmmap_record_write(struct altmmap_object *obj, loff_t from, loff_t to)
+{
+	struct altmmap_subject *subject = altmmap_subject(obj);
+	struct altmmap_armed *armed;
+
+	if (mutex_lock_killable(&subject->rig->lock))
+		return;
+	armed = subject->armed;
+	if (!armed || !(armed->domain->flags & ALTMMAP_ARM_STRICT) || armed->domain->off ||
+	    !altmmap_domain_takes(armed->domain, obj))
+		goto out;
+
+	if (from == to) {
+		altmmap_record_changes(armed, 0, ALTMMAP_END);
+	} else if (!altmmap_barrier_lock(obj)) {
+		record_size(armed);
+		record_range(armed, round_down(from, ALTMMAP_SECTOR), round_up(to, ALTMMAP_SECTOR));
+		altmmap_barrier_unlock(obj);
+	}
+out:
+	mutex_unlock(&subject->rig->lock);
+}
+
+/* Catch the pages of mappings in the state that they are in just now. */
+static int record_sample(struct altmmap_domain *domain)
+{
+	struct altmmap_event mark = { .type = ALTMMAP_EVENT_SAMPLE };
+	struct altmmap_armed *armed;
+	int err = 0;
+
+	list_for_each_entry(armed, &domain->members, link) {
+		if (!err && !domain->off && mapping_writably_mapped(&armed->obj->mapping) &&
+		    altmmap_watch_has_news(armed->obj, &armed->watch)) {
+			mark.length = 1;
+			altmmap_stream_event(&domain->log, &mark);
+			err = altmmap_record_changes(armed, 0, ALTMMAP_END);
+			mark.length = 0;
+			altmmap_stream_event(&domain->log, &mark);
+		}
+		cond_resched();
+	}
+	return err;
+}
+
+static ssize_t record_get(const struct altmmap_target *target, struct altmmap_log *arg, u64 done,
+			  void *page)
+{
+	struct altmmap_domain *domain;
+	ssize_t ret;
+
+	if (mutex_lock_killable(&target->rig->lock))
+		return -EINTR;
+	domain = altmmap_target_domain(target);
+	ret = domain && domain->flags ? altmmap_target_controls(target, domain) : -ENODATA;
+	if (!ret && !done && arg->flags & ALTMMAP_LOG_SAMPLE)
+		ret = record_sample(domain);
+	if (!ret) {
+		arg->size = domain->log.size;
+		ret = altmmap_stream_get(&domain->log, arg->offset + done, page);
+	}
+	mutex_unlock(&target->rig->lock);
+	return min_t(s64, ret, arg->length - done);
+}
+
+/* The buffer may be slow to fault in, so it is filled without the rig's lock. */
+int altmmap_record_read(const struct altmmap_target *target, struct altmmap_log *arg)
+{
+	u64 done = 0;
+	ssize_t ret;
+	void *page;
+
+	if (arg->flags & ~ALTMMAP_LOG_SAMPLE || arg->pad)
+		return -EINVAL;
+	if (!altmmap_range_fits(arg->offset, arg->length))
+		return -EFBIG;
+	page = (void *)__get_free_page(GFP_KERNEL_ACCOUNT);
+	if (!page)
+		return -ENOMEM;
+
+	while ((ret = record_get(target, arg, done, page)) > 0) {
+		if (copy_to_user(u64_to_user_ptr(arg->buffer + done), page, ret))
+			ret = -EFAULT;
+		else if (fatal_signal_pending(current))
+			ret = -EINTR;
+		if (ret < 0)
+			break;
+		done += ret;
+		cond_resched();
+	}
+	free_page((unsigned long)page);
+	arg->length = done;
+	return ret;
+}

@@ -1,0 +1,193 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Syncs under the power model: counting them, and failing or cutting at the chosen one. */
+
+#include "crash/durable.h"
+#include "crash/record.h"
+#include "crash/sync.h"
+
+/* sync(2) and directory operations wait with locks that other users of the mount need. */
+#define HOLD_LOCKED_JIFFIES (10 * HZ)
+
+static int member_sync(struct altmmap_armed *armed, pgoff_t start, pgoff_t end, bool lose)
+{
+	if (armed->domain->flags)
+		return altmmap_record_changes(armed, start, end);
+	return altmmap_durable_sync(armed, start, end, lose);
+}
+
+int altmmap_power_sync_all(struct altmmap_domain *domain, bool lose)
+{
+	struct altmmap_armed *armed;
+	int err = 0;
+
+	list_for_each_entry(armed, &domain->members, link) {
+		err = err ?: member_sync(armed, 0, ALTMMAP_END, lose);
+		cond_resched();
+	}
+	return err;
+}
+
+/* Fix what can survive. Failing at that keeps fewer pages, which a crash might as well. */
+void altmmap_power_off(struct altmmap_domain *domain)
+{
+	struct altmmap_armed *armed;
+
+	list_for_each_entry(armed, &domain->members, link) {
+		if (domain->flags)
+			altmmap_record_changes(armed, 0, ALTMMAP_END);
+		else
+			altmmap_durable_keep(armed, &domain->cut);
+		cond_resched();
+	}
+	domain->off = true;
+}
+
+/* A point to cut at has come, with the power on. Returns -EIO if it is cut there. */
+int altmmap_power_tick(struct altmmap_domain *domain)
+{
+	domain->points++;
+	if (!domain->cut.at_sync || --domain->cut.at_sync)
+		return 0;
+	altmmap_power_off(domain);
+	return -EIO;
+}
+
+/* A @sync of one file, or with !@armed of a directory or of all. */
+int altmmap_power_point(struct altmmap_domain *domain, struct altmmap_armed *armed,
+			struct altmmap_event *sync)
+{
+	int err = 0;
+
+	if (domain->off)
+		return -EIO;
+
+	/* One that a rule has failed is no point. */
+	if (!sync->flags) {
+		if (altmmap_power_tick(domain))
+			sync->flags = ALTMMAP_EVENT_CUT;
+		else if (armed && domain->fail_in && !--domain->fail_in)
+			sync->flags = ALTMMAP_EVENT_FAILED;
+		sync->point = domain->points;
+	}
+
+	if (!domain->off && armed)
+		err = member_sync(armed, sync->offset >> PAGE_SHIFT,
+				  altmmap_pages(sync->offset + sync->length), sync->flags);
+	else if (!domain->off && sync->type == ALTMMAP_EVENT_SYNCFS)
+		err = altmmap_power_sync_all(domain, sync->flags);
+	if (err)
+		return err;
+
+	if (domain->flags)
+		altmmap_stream_event(&domain->log, sync);
+	if (sync->flags)
+		return -EIO;
+	domain->syncs++;
+	return 0;
+}
+
+static bool domain_holds(struct altmmap_domain *domain)
+{
+	return domain->off && domain->cut.flags & ALTMMAP_CUT_HOLD;
+}
+
+static bool descends_from(struct pid *ancestor)
+{
+	struct task_struct *task = current, *parent;
+
+	rcu_read_lock();
+	while (task_tgid(task) != ancestor && pid_alive(task) &&
+	       (parent = rcu_dereference(task->real_parent)) != task)
+		task = parent;
+	parent = task_tgid(task) == ancestor ? task : NULL;
+	rcu_read_unlock();
+	return parent;
+}
+
+/* A sync(2) may be anyone's, so that waits only in the programs of whoever cut the power. */
+static bool caller_is_held(struct altmmap_rig *rig, struct altmmap_object *obj)
+{
+	struct altmmap_domain *domain;
+
+	if (obj)
+		return altmmap_subject(obj)->armed && domain_holds(altmmap_subject(obj)->armed->domain);
+	list_for_each_entry(domain, &rig->domains, link)
+		if (domain->flags && domain_holds(domain) && descends_from(domain->cutter))
+			return true;
+	return false;
+}
+
+/* Drop the rig's lock, and wait while the power is off if the cut asked for that. */
+void altmmap_power_release(struct altmmap_rig *rig, struct altmmap_object *obj)
+{
+	long left = obj ? MAX_SCHEDULE_TIMEOUT : HOLD_LOCKED_JIFFIES;
+
+	while (caller_is_held(rig, obj)) {
+		unsigned long seen = rig->power_ons;
+
+		mutex_unlock(&rig->lock);
+		left = wait_event_killable_timeout(rig->power_wait, READ_ONCE(rig->power_ons) != seen,
+						   left);
+		if (left <= 0 || mutex_lock_killable(&rig->lock))
+			return;
+	}
+	mutex_unlock(&rig->lock);
+}
+
+static int sync_unarmed(struct altmmap_object *obj, const struct altmmap_event *sync)
+{
+	int err = altmmap_barrier_lock(obj);
+
+	if (!err) {
+		err = altmmap_barrier_sync(obj, sync->offset >> PAGE_SHIFT,
+					   altmmap_pages(sync->offset + sync->length));
+		altmmap_barrier_unlock(obj);
+	}
+	return err;
+}
+
+/* Sync a range of an object that has no backing file. */
+int altmmap_power_sync(struct altmmap_object *obj, struct altmmap_event *sync)
+{
+	struct altmmap_subject *subject = altmmap_subject(obj);
+	int err;
+
+	if (!READ_ONCE(subject->armed))
+		return sync_unarmed(obj, sync);
+	if (mutex_lock_killable(&subject->rig->lock))
+		return -EINTR;
+
+	sync->inode = obj->inode->i_ino;
+	err = subject->armed ? altmmap_power_point(subject->armed->domain, subject->armed, sync) :
+			       sync_unarmed(obj, sync);
+	altmmap_power_release(subject->rig, obj);
+	return err;
+}
+
+static int domain_sync_rig(struct altmmap_domain *domain, u32 flags)
+{
+	struct altmmap_event sync = { .type = ALTMMAP_EVENT_SYNCFS, .flags = flags };
+
+	return altmmap_power_point(domain, NULL, &sync);
+}
+
+/* One sync for each domain. */
+int altmmap_power_sync_rig(struct altmmap_rig *rig, u32 flags)
+{
+	struct altmmap_domain *domain;
+	struct altmmap_subject *subject;
+	int err = mutex_lock_killable(&rig->lock);
+
+	if (err)
+		return err;
+
+	list_for_each_entry(domain, &rig->domains, link)
+		err = domain_sync_rig(domain, flags) ?: err;
+	list_for_each_entry(subject, &rig->subjects, link) {
+		if (subject->armed && !subject->armed->domain->dir)
+			err = domain_sync_rig(subject->armed->domain, flags) ?: err;
+		cond_resched();
+	}
+	altmmap_power_release(rig, NULL);
+	return err;
+}
