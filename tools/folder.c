@@ -11,7 +11,7 @@
 #include "folder.h"
 #include "report.h"
 
-/* Returns its path, to be freed. */
+/* Returns its path, to be freed. Root's is open to all, for programs that drop privileges. */
 char *folder_create(const char *parent)
 {
 	static const struct reason reasons[] = {
@@ -22,35 +22,54 @@ char *folder_create(const char *parent)
 	mode_t mask = umask(0);
 
 	umask(mask);
-	if (!mkdtemp(path) || chmod(path, 0777 & ~mask))
+	if (!mkdtemp(path) || chmod(path, geteuid() ? 0777 & ~mask : 0777))
 		fail_errno(reasons, "cannot make a folder in %s", parent);
 	return path;
+}
+
+static int remove_at(int parent, const char *name);
+
+/* Closes @fd. */
+static int remove_all_in(int fd)
+{
+	DIR *dir = fdopendir(fd);
+	struct dirent *entry;
+	int error = 0;
+
+	if (!dir)
+		return -1;
+	while ((entry = readdir(dir)))
+		if (strcmp(entry->d_name, ".") && strcmp(entry->d_name, "..") &&
+		    remove_at(fd, entry->d_name))
+			error = errno;
+	closedir(dir);
+	errno = error;
+	return error ? -1 : 0;
 }
 
 /* Follows no symbolic link. Enters no mount either, since rmdir gives EBUSY for one. */
 static int remove_at(int parent, const char *name)
 {
-	struct dirent *entry;
-	DIR *dir;
-
 	if (!unlinkat(parent, name, 0) || !unlinkat(parent, name, AT_REMOVEDIR) || errno == ENOENT)
 		return 0;
 	if (errno != ENOTEMPTY)
 		return -1;
 
 	fchmodat(parent, name, 0700, AT_SYMLINK_NOFOLLOW);
-	dir = fdopendir(openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
-	if (!dir)
-		return -1;
-	while ((entry = readdir(dir)))
-		if (strcmp(entry->d_name, ".") && strcmp(entry->d_name, ".."))
-			remove_at(dirfd(dir), entry->d_name);
-	closedir(dir);
+	remove_all_in(openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
 	return unlinkat(parent, name, AT_REMOVEDIR);
 }
 
-void folder_remove(const char *path)
+/* Leaves it closed to other users, who could otherwise plant links in it. */
+void folder_empty(int fd, const char *path)
 {
-	if (remove_at(AT_FDCWD, path))
+	if (fchown(fd, geteuid(), -1) || fchmod(fd, 0700) ||
+	    remove_all_in(openat(fd, ".", O_RDONLY | O_CLOEXEC)))
+		fail_errno(NULL, "cannot empty %s", path);
+}
+
+void folder_remove_at(int parent, const char *path)
+{
+	if (remove_at(parent, path))
 		note("cannot remove %s: %m", path);
 }

@@ -3,6 +3,7 @@
 #define FOLDER_H
 
 char *folder_create(const char *parent);
-void folder_remove(const char *path);
+void folder_empty(int fd, const char *path);
+void folder_remove_at(int parent, const char *path);
 
 #endif

@@ -28,9 +28,15 @@ static int change_rules(const char *path, unsigned long request, void *argument)
 		REASON_NOT_OWNER,
 		{ }
 	};
+	static const struct reason no_cuts[] = {
+		{ EOPNOTSUPP, "--lose shows at a power cut, and what is untracked or backed has none" },
+		{ }
+	};
+	bool loses = request == ALTMMAP_IOC_RULE_ADD && ((struct altmmap_rule *)argument)->flags;
 
 	if (ioctl(open_target(path, O_WRONLY, OBJECT | DIRECTORY).fd, request, argument))
-		fail_errno(reasons, "cannot change the rules of %s", path);
+		fail_errno(loses && errno == EOPNOTSUPP ? no_cuts : reasons,
+			   "cannot change the rules of %s", path);
 	return EXIT_SUCCESS;
 }
 
@@ -41,13 +47,14 @@ static int do_inject(char **words)
 	struct option skip = { "--skip", VALUE }, times = { "--times", VALUE };
 	struct option chance = { "--probability", VALUE }, seed = { "--seed", VALUE };
 	struct option error = { "--fail", MAYBE_VALUE }, delay = { "--delay", VALUE };
+	struct option lose = { "--lose", FLAG };
 	struct altmmap_rule rule = {};
 	struct altmmap_range bytes;
 
 	parse_options(words, OPTIONS(&path, &clear, &on, &range, &skip, &times, &chance, &seed,
-				     &error, &delay));
+				     &error, &delay, &lose));
 	option_excludes(&clear, OPTIONS(&on, &range, &skip, &times, &chance, &seed, &error,
-					&delay));
+					&delay, &lose));
 	if (clear.value)
 		return change_rules(path.value, ALTMMAP_IOC_RULE_CLEAR, &(struct altmmap_flags) {});
 
@@ -57,7 +64,10 @@ static int do_inject(char **words)
 		usage_error("give --fail or --delay");
 	if (seed.value && !chance.value)
 		usage_error("--seed needs --probability");
+	if (lose.value && (rule.on != ALTMMAP_ON_SYNC || !error.value))
+		usage_error("--lose needs --on sync and --fail");
 
+	rule.flags = lose.value ? ALTMMAP_RULE_LOSE : 0;
 	bytes = range_value(&range);
 	rule.offset = bytes.offset;
 	rule.length = bytes.length;
@@ -76,7 +86,7 @@ const struct command inject_command = {
 	.run = do_inject,
 	.usage = "  altmmapctl inject PATH|MOUNT --on read|write|sync [--range OFFSET:LENGTH]\n"
 		 "                    [--skip N] [--times N] [--probability P --seed N]\n"
-		 "                    (--fail [ERRNO] | --delay MS)\n"
+		 "                    (--fail [ERRNO] [--lose] | --delay MS)\n"
 		 "  altmmapctl inject PATH|MOUNT --clear\n",
 	.help = "Add a rule that fails or delays accesses. A mount's rules cover all its files,\n"
 		"present and future. 'altmmapctl info' lists rules with their hits.\n\n"
@@ -85,6 +95,8 @@ const struct command inject_command = {
 		"  --times N              fire at most N times\n"
 		"  --probability P        fire by chance, like 0.25 or 25%; --seed fixes when\n"
 		"  --fail [ERRNO]         SIGBUS for a mapping, ERRNO (EIO) for a system call\n"
+		"  --lose                 as in Linux, a failed sync's pages are clean but never\n"
+		"                         written, so a later power cut loses them\n"
 		"  --delay MS             wait 1 to 60000 milliseconds, then go on\n"
 		"  --clear                remove all rules\n",
 };

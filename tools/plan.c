@@ -1,66 +1,113 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The cuts that crashtest tries. A point is a sync or the exit. Its variants
- * keep no unsynced page, then half of them for each seed, then all.
+ * The outcomes that crashtest tries at a cut. Losing all comes first. Where there are
+ * few others, it goes through them all. Otherwise it keeps half by chance for each seed,
+ * then all, and with --strict also loses, and keeps, one thing at a time.
  */
 
+#include <sys/param.h>
+
+#include "outcome.h"
 #include "plan.h"
-#include "trial.h"
 
 /* The best chance that one given page survives and another does not. */
 #define PARTIAL_KEEP	50
 
-static bool is_partial(__u32 keep_percent)
+static bool has_few_outcomes(struct history *history, __u64 limit)
 {
-	return keep_percent > 0 && keep_percent < 100;
-}
-
-void plan_start(struct plan *plan, __u64 syncs)
-{
-	plan->points = plan->one_point ? 1 : syncs + 1;
-	if (!plan->one_keep)
-		plan->variants = plan->seeds + 2;
-	else
-		plan->variants = is_partial(plan->only.keep_percent) ? plan->seeds : 1;
-	plan->trials = plan->points * plan->variants;
-	if (plan->trials > plan->max_trials)
-		plan->trials = plan->max_trials;
-}
-
-/* Spread the trials evenly over the points. The last, the exit, always gets one. */
-static void next_point(struct plan *plan)
-{
-	while (!plan->left) {
-		plan->point++;
-		plan->credit += plan->trials;
-		plan->left = plan->credit / plan->points;
-		plan->credit %= plan->points;
-	}
-	/* With one trial for each point, keeping nothing would be all that is ever tried. */
-	plan->variant = plan->left == 1 && plan->variants > 1 ? plan->done % 2 : 0;
-}
-
-bool plan_next(struct plan *plan, struct altmmap_cut *cut)
-{
-	if (plan->done == plan->trials)
+	/* Each choice makes at least one more outcome. */
+	if (history->nr_choices >= limit)
 		return false;
-	if (!plan->left)
-		next_point(plan);
+	outcome_all(history, false);
+	while (outcome_next(history))
+		if (!--limit)
+			return false;
+	return true;
+}
 
-	*cut = plan->only;
-	if (!plan->one_point)
-		cut->at_sync = plan->point < plan->points ? plan->point : AT_EXIT;
-	if (!plan->one_keep && plan->variant)
-		cut->keep_percent = plan->variant <= plan->seeds ? PARTIAL_KEEP : 100;
-	/* Syncs often cover the same pages, for which the same seeds would find nothing new. */
-	if (!plan->one_seed)
-		cut->seed = cut->at_sync * plan->seeds + 1;
-	cut->seed += plan->variant - !plan->one_keep;
-	if (!is_partial(cut->keep_percent))
-		cut->seed = 0;
+void plan_start(const struct plan *plan, struct history *history, __u64 at_sync, struct step *step)
+{
+	*step = (struct step) {
+		/* Syncs often cover the same pages, for which the same seeds would find nothing new. */
+		.seed = plan->one_seed ? plan->seed : at_sync * plan->seeds + 1,
+		.exhaustive = !plan->one_keep && !plan->one_seed && !plan->survivors &&
+			      has_few_outcomes(history, MAX(plan->seeds * 8 / 3, plan->seeds + 2)),
+		.lost = pool_take(&history->pool, history->nr_choices),
+	};
+}
 
-	plan->variant++;
-	plan->left--;
-	plan->done++;
+static bool next_of_all(struct history *history, struct step *step, __u64 nth)
+{
+	bool all_lost = true;
+
+	for (size_t i = 0; i < history->nr_choices; i++)
+		history->choices[i]->lost = step->lost[i];
+	if (nth && !outcome_next(history))
+		return false;
+	for (size_t i = 0; i < history->nr_choices; i++) {
+		step->lost[i] = history->choices[i]->lost;
+		all_lost &= step->lost[i];
+	}
+	return !all_lost;
+}
+
+/* A thing is a directory operation, or all the data or all the sizes of one file. */
+static bool starts_thing(const struct history *history, size_t i)
+{
+	struct change *const *choice = &history->choices[i];
+
+	return !i || choice[0]->kind == CHANGE_NAME || choice[0]->kind != choice[-1]->kind ||
+	       choice[0]->file != choice[-1]->file;
+}
+
+/* Lose or keep only the @nth of up to @limit things, spread over all there are. */
+static bool single_out(struct history *history, __u64 nth, __u64 limit, bool lose)
+{
+	__u64 things = 0, chosen;
+
+	for (size_t i = 0; i < history->nr_choices; i++)
+		things += starts_thing(history, i);
+	limit = MIN(limit, things);
+	if (nth >= limit)
+		return false;
+
+	chosen = (nth + 1) * things / limit;
+	things = 0;
+	for (size_t i = 0; i < history->nr_choices; i++) {
+		things += starts_thing(history, i);
+		history->choices[i]->lost = (things == chosen) == lose;
+	}
+	if (lose)
+		outcome_lose_dependents(history);
+	else
+		outcome_keep_needs(history);
+	return true;
+}
+
+/* Set the next outcome, if there is one. */
+bool plan_next(const struct plan *plan, struct history *history, struct step *step)
+{
+	__u64 nth = step->done++;
+
+	if (plan->survivors) {
+		outcome_from_list(history, plan->survivors);
+		return !nth;
+	}
+	if (plan->one_keep) {
+		outcome_by_chance(history, plan->keep_percent, step->seed + nth);
+		return nth < (plan->keep_percent % 100 ? plan->seeds : 1);
+	}
+
+	if (!nth--)
+		outcome_all(history, true);
+	else if (step->exhaustive)
+		return next_of_all(history, step, nth);
+	else if (nth < plan->seeds)
+		outcome_by_chance(history, PARTIAL_KEEP, step->seed + nth);
+	else if (nth == plan->seeds)
+		outcome_all(history, false);
+	else
+		return history->strict && single_out(history, (nth - plan->seeds - 1) / 2, plan->seeds,
+						     (nth - plan->seeds) % 2);
 	return true;
 }

@@ -2,21 +2,26 @@
 #ifndef PLAN_H
 #define PLAN_H
 
-#include <altmmap.h>
-#include <stdbool.h>
+#include "history.h"
 
-/* Which cuts to try. The caller fills in the first part. */
+/* Which outcomes to try at each cut. */
 struct plan {
-	bool one_point, one_keep, one_seed;	/* which members of @only were given */
-	struct altmmap_cut only;
+	bool one_keep, one_seed;	/* which of the next two were given */
+	__u32 keep_percent;
+	__u64 seed;
 	__u64 seeds;
-	__u64 max_trials;
-
-	__u64 points, variants, trials;
-	__u64 point, variant, left, credit, done;
+	const char *survivors;		/* the only outcome, or NULL */
 };
 
-void plan_start(struct plan *plan, __u64 syncs);
-bool plan_next(struct plan *plan, struct altmmap_cut *cut);
+/* How far the plan has got at one cut. */
+struct step {
+	__u64 seed;
+	__u64 done;
+	bool exhaustive;		/* it has no more outcomes than will be tried */
+	bool *lost;			/* the last of those, since shrinking moves on from it */
+};
+
+void plan_start(const struct plan *plan, struct history *history, __u64 at_sync, struct step *step);
+bool plan_next(const struct plan *plan, struct history *history, struct step *step);
 
 #endif

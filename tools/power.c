@@ -28,20 +28,21 @@ static void refuse_while_off(const struct target *target)
 		     "the power of %s is off", target->path);
 }
 
-void power_arm(const struct target *target)
+void power_arm(const struct target *target, __u32 flags)
 {
 	static const struct reason reasons[] = {
 		{ EBUSY, "a directory above it, or something in it, is armed already",
 		  "Disarm that first, with 'altmmapctl powercut PATH --disarm'." },
 		{ ENOSPC, "too many directories are armed, or the store is full",
 		  "Disarm one, or make room." },
+		{ EINVAL, "the module cannot record", "Load the one that came with this tool." },
 		REASON_UNSUPPORTED,
 		REASON_NOT_OWNER,
 		{ }
 	};
 
 	refuse_while_off(target);
-	if (ioctl(target->fd, ALTMMAP_IOC_ARM, &(struct altmmap_flags) {}))
+	if (ioctl(target->fd, ALTMMAP_IOC_ARM, &(struct altmmap_flags) { flags }))
 		fail_errno(reasons, "cannot arm %s", target->path);
 }
 

@@ -13,7 +13,7 @@
 
 static bool on_screen;
 
-void progress_show(__u64 done, __u64 total, __u64 failed)
+void progress_show(__u64 cut, __u64 cuts, __u64 trials, __u64 failed)
 {
 	static double shown;
 	bool terminal = isatty(STDERR_FILENO);
@@ -21,8 +21,8 @@ void progress_show(__u64 done, __u64 total, __u64 failed)
 	if (shown && seconds_now() - shown < (terminal ? TERMINAL_SECONDS : LOG_SECONDS))
 		return;
 	shown = seconds_now();
-	fprintf(stderr, "%strial %llu of %llu, %llu failed%s", terminal ? "\r" : "", done + 1,
-		total, failed, terminal ? " " : "\n");
+	fprintf(stderr, "%scut %llu of %llu, trial %llu, %llu failed%s", terminal ? "\r" : "", cut,
+		cuts, trials + 1, failed, terminal ? " " : "\n");
 	on_screen = terminal;
 }
 

@@ -4,7 +4,7 @@
 
 #include <linux/types.h>
 
-void progress_show(__u64 done, __u64 total, __u64 failed);
+void progress_show(__u64 cut, __u64 cuts, __u64 trials, __u64 failed);
 void progress_clear(void);
 
 #endif

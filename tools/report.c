@@ -11,6 +11,7 @@
 #include "report.h"
 
 const char *usage_text;
+void (*on_failure)(const char *message);
 
 static const struct reason common_reasons[] = {
 	{ EACCES, "permission denied", "Run this as its owner or as root." },
@@ -19,11 +20,11 @@ static const struct reason common_reasons[] = {
 	{ }
 };
 
-#define say(format, cause) do {					\
+#define say(how, format, cause) do {				\
 	va_list arguments;					\
 								\
 	va_start(arguments, format);				\
-	say_list(format, arguments, cause);			\
+	how(format, arguments, cause);				\
 	va_end(arguments);					\
 } while (0)
 
@@ -35,6 +36,22 @@ static void say_list(const char *format, va_list arguments, const char *cause)
 	fprintf(stderr, "%s%s\n", cause ? ": " : "", cause ?: "");
 }
 
+static void tell_failure(const char *format, va_list arguments, const char *cause)
+{
+	void (*listener)(const char *message) = on_failure;
+	char message[1024];
+	size_t length;
+
+	if (!listener)
+		return;
+	on_failure = NULL;
+	vsnprintf(message, sizeof(message), format, arguments);
+	length = strlen(message);
+	if (cause)
+		snprintf(message + length, sizeof(message) - length, ": %s", cause);
+	listener(message);
+}
+
 static _Noreturn void exit_with(const char *remedy)
 {
 	if (remedy)
@@ -44,12 +61,12 @@ static _Noreturn void exit_with(const char *remedy)
 
 void note(const char *format, ...)
 {
-	say(format, NULL);
+	say(say_list, format, NULL);
 }
 
 void usage_error(const char *format, ...)
 {
-	say(format, NULL);
+	say(say_list, format, NULL);
 	if (usage_text)
 		fprintf(stderr, "Usage:\n%s", usage_text);
 	else
@@ -59,7 +76,8 @@ void usage_error(const char *format, ...)
 
 void fail(const char *remedy, const char *format, ...)
 {
-	say(format, NULL);
+	say(tell_failure, format, NULL);
+	say(say_list, format, NULL);
 	exit_with(remedy);
 }
 
@@ -77,7 +95,8 @@ void fail_errno(const struct reason *reasons, const char *format, ...)
 	const struct reason *reason = find_reason(reasons) ?: find_reason(common_reasons);
 	const char *cause = reason && reason->cause ? reason->cause : strerror(errno);
 
-	say(format, cause);
+	say(tell_failure, format, cause);
+	say(say_list, format, cause);
 	exit_with(reason ? reason->remedy : NULL);
 }
 
@@ -92,6 +111,21 @@ char *text_of(const char *format, ...)
 		fail_errno(NULL, "cannot format a string");
 	va_end(arguments);
 	return text;
+}
+
+/* open_memstream that cannot fail. */
+FILE *open_text(char **text, size_t *size)
+{
+	FILE *stream = open_memstream(text, size);
+
+	if (!stream)
+		fail_errno(NULL, "cannot format a string");
+	return stream;
+}
+
+const char *plural(unsigned long long count)
+{
+	return count == 1 ? "" : "s";
 }
 
 /* Were one closed, an object would take its number, and messages would overwrite its data. */

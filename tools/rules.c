@@ -39,6 +39,8 @@ static void rule_as_text(const struct altmmap_rule_info *info)
 		printf(" --fail %s", errno_name(rule->error));
 	else
 		printf(" --delay %u", rule->delay_ms);
+	if (rule->flags & ALTMMAP_RULE_LOSE)
+		printf(" --lose");
 	printf("  (hits %llu, fired %llu)\n", info->hits, info->fired);
 }
 
@@ -57,6 +59,7 @@ static void rule_as_json(const struct altmmap_rule_info *info)
 	field_number("seed", rule->seed);
 	field_text("error", rule->error ? errno_name(rule->error) : NULL);
 	field_number("delay_ms", rule->delay_ms);
+	json_flag("lose", rule->flags & ALTMMAP_RULE_LOSE);
 	field_number("hits", info->hits);
 	field_number("fired", info->fired);
 	json_close('}');

@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* One trial of crashtest: setup, program, power cut and check, in a fresh folder. */
+/* Running the commands of crashtest: the program once for each cut, the check for each outcome. */
 
-#include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
+#include <sys/sendfile.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -12,18 +11,23 @@
 #include "folder.h"
 #include "power.h"
 #include "progress.h"
+#include "recording.h"
 #include "report.h"
+#include "tree.h"
 #include "trial.h"
 
 #define POWER_POLL_MS	2
 #define IDLE_POLL_MS	50
+#define SAMPLE_SECONDS	0.01
+#define SAMPLE_SHARE	10	/* sampling takes at most one part in so many of the time */
 #define MAX_OUTPUT	(64 << 20)
-#define SHOWN_OUTPUT	2048
-#define NOT_FOUND	W_EXITCODE(127, 0)
+#define SHOWN_OUTPUT	1024	/* from each end */
+#define KEPT_OUTPUT	".altmmap-run-output"
 
 static struct target folder = { .fd = -1 };
 /* The program's output is apart, for the check to read. */
 static int run_output, other_output;
+static char *run_output_path;
 static int last_status;
 
 static off_t output_size(int output)
@@ -33,23 +37,25 @@ static off_t output_size(int output)
 	return fstat(output, &st) ? 0 : st.st_size;
 }
 
-/* Only its end, where the error tends to be. */
-static void show_output(int output, FILE *to)
+/* Its start and its end; to be freed. */
+static char *output_text(int output)
 {
-	off_t skipped = output_size(output) - SHOWN_OUTPUT;
-	char text[SHOWN_OUTPUT + 1] = "";
+	off_t size = output_size(output), tail = size - SHOWN_OUTPUT;
+	char start[SHOWN_OUTPUT + 1] = "", end[SHOWN_OUTPUT + 1] = "";
 
-	if (pread(output, text, SHOWN_OUTPUT, skipped > 0 ? skipped : 0) <= 0)
-		return;
-	if (skipped > 0)
-		fputs("  | ...\n", to);
-	for (char *line = strtok(text, "\n"); line; line = strtok(NULL, "\n"))
-		fprintf(to, "  | %s\n", line);
+	if (pread(output, start, SHOWN_OUTPUT, 0) < 0 ||
+	    pread(output, end, SHOWN_OUTPUT, tail > SHOWN_OUTPUT ? tail : SHOWN_OUTPUT) < 0)
+		fail_errno(NULL, "cannot read a command's output");
+	return text_of("%s%s%s", start, tail > SHOWN_OUTPUT ? "\n...\n" : "", end);
 }
 
-void show_check_output(void)
+void print_output(const char *output, FILE *to)
 {
-	show_output(other_output, stdout);
+	for (int length; *output; output += length + !!output[length]) {
+		length = strcspn(output, "\n");
+		if (length)
+			fprintf(to, "  | %.*s\n", length, output);
+	}
 }
 
 static bool power_is_off(void)
@@ -57,11 +63,21 @@ static bool power_is_off(void)
 	return power_state(&folder).state == ALTMMAP_POWER_OFF;
 }
 
-/* Run @command until it ends or a scheduled cut strikes. Returns what went wrong, or NULL. */
-static const char *run(const struct subject *subject, const char *command, int output,
-		       bool cut_ahead)
+/* As write-back would, catch mapped pages between two syncs. Returns when to do so again. */
+static double sample_mappings(void)
 {
-	double deadline = seconds_now() + subject->timeout;
+	double start = seconds_now(), cost;
+
+	recording_sample(&folder);
+	cost = (seconds_now() - start) * SAMPLE_SHARE;
+	return start + (cost > SAMPLE_SECONDS ? cost : SAMPLE_SECONDS);
+}
+
+/* Run @command until it ends or a scheduled cut strikes. Returns what went wrong, or NULL. */
+static const char *run(const struct subject *subject, const char *command, int output)
+{
+	double deadline = seconds_now() + subject->timeout, sample_at = 0;
+	bool armed = output == run_output;
 
 	if (ftruncate(output, 0))
 		fail_errno(NULL, "cannot empty the buffer for output");
@@ -69,9 +85,9 @@ static const char *run(const struct subject *subject, const char *command, int o
 	child_start(command, output);
 
 	for (;;) {
-		bool ended = child_wait(cut_ahead ? POWER_POLL_MS : IDLE_POLL_MS, &last_status);
+		bool ended = child_wait(armed ? POWER_POLL_MS : IDLE_POLL_MS, &last_status);
 
-		if (cut_ahead && power_is_off())
+		if (armed && power_is_off())
 			return NULL;
 		if (ended)
 			return last_status ? status_text(last_status) : NULL;
@@ -79,23 +95,26 @@ static const char *run(const struct subject *subject, const char *command, int o
 			return "timed out";
 		if (output_size(output) > MAX_OUTPUT)
 			return "printed more than 64 MiB";
+		if (armed && subject->strict && seconds_now() > sample_at)
+			sample_at = sample_mappings();
 	}
 }
 
-static void run_or_exit(const struct subject *subject, const char *what, const char *command,
-			int output, bool cut_ahead)
+static bool was_not_found(void)
 {
-	const char *failure = run(subject, command, output, cut_ahead);
+	return last_status == W_EXITCODE(126, 0) || last_status == W_EXITCODE(127, 0);
+}
+
+static _Noreturn void command_failed(const char *what, const char *failure, int output)
+{
 	const char *remedy = "It must succeed in a fresh folder.";
 
-	if (!failure)
-		return;
-	if (last_status == NOT_FOUND)
-		remedy = "Commands run in a fresh folder: name programs by absolute path or PATH.";
+	if (was_not_found())
+		remedy = REMEDY_NOT_FOUND;
 	else if (!last_status)
 		remedy = "It must end by itself. If it only needs longer, raise --timeout.";
 	progress_clear();
-	show_output(output, stderr);
+	print_output(output_text(output), stderr);
 	fail(remedy, "the %s %s, with no power cut", what, failure);
 }
 
@@ -106,95 +125,132 @@ static void kill_leftovers(void)
 		     "a process of the trial cannot be killed");
 }
 
-/* Returns the folder's path if it is to be kept. */
-static char *leave_folder(bool keep)
+void run_finish(void)
 {
-	char *path = (char *)folder.path;
+	struct target left = folder;
 
-	close(folder.fd);
-	folder = (struct target) { .fd = -1 };
-	if (keep)
-		return path;
-	folder_remove(path);
-	free(path);
-	return NULL;
-}
-
-static void abandon_trial(void)
-{
-	if (!folder.path)
+	if (!left.path)
 		return;
+	folder = (struct target) { .fd = -1 };
 	children_kill();
 	/* Nothing can be removed while the power is off. */
-	ioctl(folder.fd, ALTMMAP_IOC_DISARM, &(struct altmmap_flags) {});
-	leave_folder(false);
+	ioctl(left.fd, ALTMMAP_IOC_DISARM, &(struct altmmap_flags) {});
+	close(left.fd);
+	folder_remove_at(AT_FDCWD, left.path);
+	free((char *)left.path);
 }
 
-static int open_output(void)
+static void trials_end(void)
 {
-	int fd = memfd_create("output", MFD_CLOEXEC);
-
-	if (fd < 0 || fcntl(fd, F_SETFL, O_APPEND))
-		fail_errno(NULL, "cannot make a buffer for output");
-	return fd;
+	run_finish();
+	if (run_output_path)
+		unlink(run_output_path);
 }
 
+/* A check that drops privileges could not open a descriptor of ours, so the output has a name. */
 void trials_prepare(void)
 {
-	char path[64];
+	char *dir = realpath(getenv("TMPDIR") ?: "/tmp", NULL), *path;
 
 	become_supervisor();
-	atexit(abandon_trial);
-	run_output = open_output();
-	other_output = open_output();
-	snprintf(path, sizeof(path), "/proc/%d/fd/%d", getpid(), run_output);
-	setenv("ALTMMAP_RUN_OUTPUT", path, 1);
+	atexit(trials_end);
+	other_output = memfd_create("output", MFD_CLOEXEC);
+	if (other_output < 0 || fcntl(other_output, F_SETFL, O_APPEND))
+		fail_errno(NULL, "cannot make a buffer for output");
+
+	path = text_of("%s/altmmap-output.XXXXXX", dir ?: "/tmp");
+	run_output = mkostemp(path, O_APPEND | O_CLOEXEC);
+	if (run_output < 0)
+		fail_errno(NULL, "cannot make %s for the program's output", path);
+	run_output_path = path;
+	if ((!geteuid() && fchmod(run_output, 0644)) || setenv("ALTMMAP_RUN_OUTPUT", path, 1))
+		fail_errno(NULL, "cannot share %s", path);
+	free(dir);
 }
 
-/* Leaves the folder armed, and nothing running. What setup starts lives until then. */
-static void run_until_cut(const struct subject *subject, struct altmmap_cut cut)
+static void enter_fresh_folder(const struct subject *subject)
 {
+	run_finish();
 	folder.path = folder_create(subject->mount);
 	folder = open_target(folder.path, O_RDONLY, DIRECTORY);
 	if (fchdir(folder.fd) || setenv("PWD", folder.path, 1))
 		fail_errno(NULL, "cannot enter %s", folder.path);
-	if (subject->setup)
-		run_or_exit(subject, "setup", subject->setup, other_output, false);
-
-	power_arm(&folder);
-	if (cut.at_sync != AT_EXIT) {
-		/* Otherwise the program would see its sync fail, and act on that. */
-		cut.flags = ALTMMAP_CUT_HOLD;
-		power_cut(&folder, &cut);
-	}
-	run_or_exit(subject, "program", subject->run, run_output, cut.at_sync != AT_EXIT);
-	kill_leftovers();
 }
 
-__u64 count_syncs(const struct subject *subject)
+/* Fills in @history, and returns the syncs made. What setup starts lives until the cut. */
+__u64 run_program(const struct subject *subject, struct scenario scenario, struct history *history)
 {
+	const char *failure;
 	__u64 syncs;
 
-	run_until_cut(subject, (struct altmmap_cut) { .at_sync = AT_EXIT });
+	enter_fresh_folder(subject);
+	failure = subject->setup ? run(subject, subject->setup, other_output) : NULL;
+	if (failure)
+		command_failed("setup", failure, other_output);
+
+	power_arm(&folder, subject->strict ? ALTMMAP_ARM_STRICT : ALTMMAP_ARM_RECORD);
+	/* Without the hold, the program would see its sync fail, and act on that. */
+	if (scenario.at_sync != AT_EXIT)
+		power_cut(&folder, &(struct altmmap_cut) { scenario.at_sync, .flags = ALTMMAP_CUT_HOLD });
+	if (scenario.fail_at)
+		power_cut(&folder, &(struct altmmap_cut) { scenario.fail_at, .flags = ALTMMAP_CUT_FAIL });
+
+	failure = run(subject, subject->run, run_output);
+	/* Giving up is a sound answer to a failed sync. */
+	if (failure && !(scenario.fail_at && last_status && !was_not_found()))
+		command_failed("program", failure, run_output);
+	kill_leftovers();
+
 	syncs = power_state(&folder).syncs;
-	abandon_trial();
+	power_cut(&folder, &(struct altmmap_cut) {});
+	recording_read(&folder, history);
+	power_disarm(&folder);
 	return syncs;
 }
 
-struct outcome run_trial(const struct subject *subject, struct altmmap_cut cut)
+__u64 run_output_hash(void)
 {
-	struct outcome outcome = {};
+	char part[4096];
+	ssize_t length;
+	__u64 hash = 0;
 
-	run_until_cut(subject, cut);
-	outcome.missed = cut.at_sync != AT_EXIT && !power_is_off();
+	for (off_t at = 0; (length = pread(run_output, part, sizeof(part), at)) > 0; at += length)
+		hash = hash_pair(hash, hash_bytes(part, length));
+	return hash;
+}
 
-	/* This ends the scheduled cut if that struck, and is the cut at exit if not. */
-	cut.at_sync = 0;
-	power_cut(&folder, &cut);
-	power_disarm(&folder);
+/* In the folder that the program ran in, since files may hold its path. */
+struct verdict run_check(const struct subject *subject, struct history *history)
+{
+	const char *failure;
 
-	outcome.failure = run(subject, subject->check, other_output, false);
+	folder_empty(folder.fd, folder.path);
+	tree_write(history, &folder);
+	failure = run(subject, subject->check, other_output);
 	kill_leftovers();
-	outcome.folder = leave_folder(outcome.failure && subject->preserve);
-	return outcome;
+	if (!failure)
+		return (struct verdict) {};
+	return (struct verdict) { text_of("%s", failure), output_text(other_output), was_not_found() };
+}
+
+/* Returns the path of a new folder with the outcome and the program's output; to be freed. */
+char *preserve_outcome(const struct subject *subject, struct history *history)
+{
+	char *path = folder_create(subject->mount);
+	struct target kept = open_target(path, O_RDONLY, DIRECTORY);
+	off_t done = 0;
+	ssize_t sent;
+	int copy;
+
+	folder_empty(kept.fd, path);
+	copy = openat(kept.fd, KEPT_OUTPUT, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
+	do {
+		sent = copy < 0 ? -1 : sendfile(copy, run_output, &done, MAX_OUTPUT);
+	} while (sent > 0);
+	if (sent < 0)
+		fail_errno(NULL, "cannot keep the program's output in %s", path);
+	close(copy);
+	tree_write(history, &kept);
+	close(kept.fd);
+	return path;
 }

@@ -2,11 +2,13 @@
 #ifndef TRIAL_H
 #define TRIAL_H
 
-#include <altmmap.h>
-#include <stdbool.h>
+#include <stdio.h>
 
-#define AT_EXIT		0	/* as a cut's at_sync */
+#include "history.h"
+
+#define AT_EXIT		0	/* as a point to cut at */
 #define DEFAULT_TIMEOUT	60
+#define REMEDY_NOT_FOUND "Commands run in a fresh folder: name programs by absolute path or PATH."
 
 /* What is tested, and where. */
 struct subject {
@@ -15,19 +17,30 @@ struct subject {
 	const char *run;
 	const char *check;
 	unsigned int timeout;	/* seconds, for each command */
-	bool preserve;		/* the folder of a failed trial */
+	bool strict;
+	bool preserve;		/* the image of each cause of failure */
 };
 
-struct outcome {
-	const char *failure;	/* what the check did, or NULL if it passed */
-	char *folder;		/* if it was preserved; to be freed */
-	bool missed;		/* the program ended before the sync to cut at */
+/* One run of the program. */
+struct scenario {
+	__u64 at_sync;
+	__u64 fail_at;		/* the sync of a file that fails before, or 0 */
 };
 
-/* A setup or a program that fails with the power on makes these exit. */
+/* What the check made of an outcome. The texts are to be freed. */
+struct verdict {
+	char *failure;		/* what it did, or NULL if it passed */
+	char *output;
+	bool not_found;		/* the shell could not start it */
+};
+
+/* A setup or a program that fails for no fault of ours makes these exit. */
 void trials_prepare(void);
-__u64 count_syncs(const struct subject *subject);
-struct outcome run_trial(const struct subject *subject, struct altmmap_cut cut);
-void show_check_output(void);
+__u64 run_program(const struct subject *subject, struct scenario scenario, struct history *history);
+__u64 run_output_hash(void);
+struct verdict run_check(const struct subject *subject, struct history *history);
+char *preserve_outcome(const struct subject *subject, struct history *history);
+void run_finish(void);
+void print_output(const char *output, FILE *to);
 
 #endif

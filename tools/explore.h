@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef EXPLORE_H
+#define EXPLORE_H
+
+#include "findings.h"
+#include "plan.h"
+
+__u64 explore_cut(const struct subject *subject, const struct plan *plan, struct scenario scenario,
+		  __u64 max_trials, struct findings *findings);
+
+#endif

@@ -1,0 +1,273 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Writing an outcome out: into an empty folder, or over the files that it came from. */
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/param.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include "folder.h"
+#include "outcome.h"
+#include "report.h"
+#include "tree.h"
+
+#define STASH		".altmmap-cut"
+#define RUN_BLOCKS	256
+
+static const struct reason reasons[] = { { ENOSPC, "no room", REMEDY_NO_ROOM }, { } };
+
+static int must(int result, const char *name)
+{
+	if (result < 0)
+		fail_errno(reasons, "cannot write %s as the cut left it", name);
+	return result;
+}
+
+/* Adjacent blocks, to be written with one call. Cells come in descending order. */
+struct run {
+	struct iovec parts[RUN_BLOCKS];
+	int count;
+	__u64 offset, length;
+};
+
+static void run_flush(struct run *run, int fd, const char *name)
+{
+	ssize_t done = run->count ? pwritev(fd, run->parts + RUN_BLOCKS - run->count, run->count,
+					    run->offset) : 0;
+
+	if (done >= 0 && (__u64)done < run->length)
+		errno = ENOSPC;
+	must(done < 0 || (__u64)done < run->length ? -1 : 0, name);
+	run->count = 0;
+	run->length = 0;
+}
+
+static void write_blocks(struct history *history, int fd, const struct node *file, __u64 size)
+{
+	struct run run;
+
+	run.count = 0;
+	run.length = 0;
+	for (struct cell *cell = file->cells; cell; cell = cell->next) {
+		const void *bytes = cell_outcome(cell)->content;
+		size_t length = MIN(history->block_size, size - cell->offset);
+
+		if (!bytes || cell->offset >= size)
+			continue;
+		if (run.count && (run.count == RUN_BLOCKS || cell->offset + length != run.offset))
+			run_flush(&run, fd, file->name);
+		run.parts[RUN_BLOCKS - ++run.count] = (struct iovec) { (void *)bytes, length };
+		run.offset = cell->offset;
+		run.length += length;
+	}
+	run_flush(&run, fd, file->name);
+}
+
+static void write_attributes(int dir, const char *name, const struct stat *st)
+{
+	if (st->st_uid != geteuid() || st->st_gid != getegid())
+		if (fchownat(dir, name, st->st_uid, st->st_gid, AT_SYMLINK_NOFOLLOW) && !geteuid())
+			must(-1, name);
+	must(utimensat(dir, name, (struct timespec[]) { st->st_atim, st->st_mtim },
+		       AT_SYMLINK_NOFOLLOW), name);
+}
+
+static void make_file(struct history *history, int dir, const char *name, struct node *file)
+{
+	int fd = must(openat(dir, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
+			     file->st.st_mode & 0777), name);
+	__u64 size = outcome_size(history, file);
+
+	write_blocks(history, fd, file, size);
+	must(ftruncate(fd, size), name);
+	write_attributes(dir, name, &file->st);
+	if (file->st.st_mode & 07000)
+		must(fchmod(fd, file->st.st_mode), name);
+	close(fd);
+}
+
+/* A directory stays closed to others until it is complete. */
+static void make_node(struct history *history, int dir, const char *name, struct node *node)
+{
+	if (S_ISREG(node->st.st_mode)) {
+		make_file(history, dir, name, node);
+		return;
+	}
+	if (S_ISDIR(node->st.st_mode))
+		must(mkdirat(dir, name, 0700), name);
+	else if (S_ISLNK(node->st.st_mode))
+		must(symlinkat(node->target, dir, name), name);
+	else
+		must(mknodat(dir, name, node->st.st_mode, node->st.st_rdev), name);
+	if (!S_ISDIR(node->st.st_mode))
+		write_attributes(dir, name, &node->st);
+}
+
+static struct node *live_node(const struct cell *name)
+{
+	return (struct node *)name->newest->content;
+}
+
+static struct node *outcome_node(const struct cell *name)
+{
+	return (struct node *)cell_outcome(name)->content;
+}
+
+/* Rewrite the blocks that differ, so that mappings and descriptors of the file stay good. */
+static void patch_file(struct history *history, int fd, const struct node *file)
+{
+	static const char zeroes[ALTMMAP_SECTOR];
+	__u64 size = outcome_size(history, file);
+
+	must(ioctl(fd, ALTMMAP_IOC_RESIZE, &(struct altmmap_resize) { size }), file->name);
+	for (struct cell *cell = file->cells; cell; cell = cell->next) {
+		const void *bytes = cell_outcome(cell)->content;
+
+		if (cell->offset < size)
+			must(pwrite(fd, bytes ?: zeroes, MIN(sizeof(zeroes), size - cell->offset),
+				    cell->offset), file->name);
+	}
+}
+
+/* Bytes that no cell has were written after the power went off. */
+static void restore_file(struct history *history, int fd, const struct node *file)
+{
+	static const char zeroes[ALTMMAP_SECTOR];
+	char bytes[ALTMMAP_SECTOR];
+	ssize_t length;
+
+	for (off_t at = 0; (at = lseek(fd, at, SEEK_DATA)) >= 0; at += sizeof(bytes)) {
+		if (history_cell(history, (struct node *)file, at, NULL, false))
+			continue;
+		length = must(pread(fd, bytes, sizeof(bytes), at), file->name);
+		if (memcmp(bytes, zeroes, length))
+			must(pwrite(fd, zeroes, length, at), file->name);
+	}
+	patch_file(history, fd, file);
+}
+
+static void restore_at(struct history *history, int dir, const char *name, struct node *file)
+{
+	bool forced = geteuid() && (file->st.st_mode & 0600) != 0600;
+	int fd;
+
+	if (!file->recorded || file->restored)
+		return;
+	if (forced)
+		must(fchmodat(dir, name, file->st.st_mode | 0600, AT_SYMLINK_NOFOLLOW), name);
+	fd = must(openat(dir, name, O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC), name);
+	restore_file(history, fd, file);
+	if (forced)
+		must(fchmod(fd, file->st.st_mode), name);
+	file->restored = true;
+	close(fd);
+}
+
+/* Closes @fd, which is the directory @dir at @path below @root. */
+static void write_dir(struct history *history, int root, int fd, const char *path,
+		      struct node *dir, int depth)
+{
+	if (depth >= MAX_DEPTH)
+		fail(NULL, "directories are nested more than %d deep", MAX_DEPTH);
+
+	for (struct cell *cell = dir->cells; cell; cell = cell->next) {
+		struct node *node = outcome_node(cell);
+		bool there = history->in_place && node == live_node(cell), made = false;
+		char *below;
+
+		if (!node)
+			continue;
+		below = text_of("%s/%s", path, cell->name);
+		if (!there && node->made && S_ISDIR(node->st.st_mode)) {
+			must(renameat(root, node->made, fd, cell->name), below);
+		} else if (!there && node->made) {
+			must(linkat(root, node->made, fd, cell->name, 0), below);
+		} else if (!there) {
+			make_node(history, fd, cell->name, node);
+			node->made = strdup(below);
+			node->restored = true;
+			made = true;
+		}
+
+		if (S_ISDIR(node->st.st_mode))
+			write_dir(history, root, open_dir_at(fd, cell->name, &node->st), below, node,
+				  depth + 1);
+		else if (history->in_place)
+			restore_at(history, fd, cell->name, node);
+		if (made && S_ISDIR(node->st.st_mode))
+			write_attributes(fd, cell->name, &node->st);
+		free(below);
+	}
+	if (depth && (dir->restored || access_is_forced(&dir->st)))
+		must(fchmod(fd, dir->st.st_mode), path);
+	close(fd);
+}
+
+static void write_root(struct history *history, int root)
+{
+	mode_t mask = umask(0);
+
+	write_dir(history, root, must(dup(root), "."), ".", history->root, 0);
+	umask(mask);
+	for (struct node *node = history->nodes; node; node = node->next) {
+		free(node->made);
+		node->made = NULL;
+	}
+}
+
+/* @folder is empty, and closed to others. This gives it its mode back. */
+void tree_write(struct history *history, const struct target *folder)
+{
+	write_root(history, folder->fd);
+	write_attributes(folder->fd, ".", &history->root->st);
+	must(fchmod(folder->fd, history->root->st.st_mode), folder->path);
+}
+
+/* Take away the names that the outcome lacks, and keep in the stash what it wants elsewhere. */
+static void stash_dir(struct history *history, int root, int fd, struct node *dir)
+{
+	for (struct cell *cell = dir->cells; cell; cell = cell->next) {
+		struct node *node = live_node(cell);
+		bool is_dir = node && S_ISDIR(node->st.st_mode), stays = node == outcome_node(cell);
+
+		if (is_dir)
+			stash_dir(history, root, open_dir_at(fd, cell->name, &node->st), node);
+		if (!node || (stays && (is_dir || !node->wanted)))
+			continue;
+
+		if (!node->made) {
+			node->made = text_of(STASH "/%llu", node->inode);
+			must(stays ? linkat(fd, cell->name, root, node->made, 0) :
+				     renameat(fd, cell->name, root, node->made), cell->name);
+		} else if (!stays) {
+			must(unlinkat(fd, cell->name, 0), cell->name);
+		}
+	}
+	close(fd);
+}
+
+/* @target is disarmed, and has the names that tree_read() found. */
+void tree_rewrite(struct history *history, const struct target *target)
+{
+	char *stash;
+
+	if (!target->is_directory) {
+		history->root->name = target->path;
+		restore_file(history, target->fd, history->root);
+		return;
+	}
+
+	for (struct node *node = history->nodes; node; node = node->next)
+		for (struct cell *cell = node->cells; cell && cell->name; cell = cell->next)
+			if (outcome_node(cell) && outcome_node(cell) != live_node(cell))
+				outcome_node(cell)->wanted = true;
+
+	stash = text_of("%s/" STASH, target->path);
+	must(mkdirat(target->fd, STASH, 0700), stash);
+	stash_dir(history, target->fd, must(dup(target->fd), "."), history->root);
+	write_root(history, target->fd);
+	folder_remove_at(target->fd, STASH);
+	free(stash);
+}
