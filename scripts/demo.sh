@@ -21,8 +21,8 @@ show()
 crashtest()
 {
 	status=0
-	show altmmapctl crashtest /mnt --setup 'publish init db' --run "publish $1 db 1" \
-		--check 'publish check db' --seeds 10 2>/tmp/errors || status=$?
+	show altmmapctl crashtest /mnt --strict --setup 'publish init db' \
+		--run "publish $1 db 1" --check 'publish check db' 2>/tmp/errors || status=$?
 	[ "$status" = "$2" ] && return
 	cat /tmp/errors >&2
 	exit 1

@@ -39,7 +39,7 @@ _altmmapctl()
 		return
 		;;
 	--size | --max-* | --range | --skip | --times | --probability | --seed* | --delay | \
-		--keep | --at-sync | --timeout)
+		--keep | --at-sync | --fail-at | --survive | --timeout)
 		compopt +o default 2>/dev/null
 		return
 		;;

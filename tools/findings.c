@@ -94,7 +94,7 @@ static void print_explanation(const struct finding *finding)
 		printf("%s failed with EIO, then ", finding->failed_call);
 	printf("cut %s%s: ", finding->call ? "before " : "at exit", finding->call ?: "");
 	if (!*finding->lost)
-		puts("nothing was lost");
+		printf("nothing was lost%s%s\n", *finding->kept ? ", not even " : "", finding->kept);
 	else if (*finding->kept)
 		printf("%s reached the disk, %s did not\n", finding->kept, finding->lost);
 	else

@@ -37,6 +37,8 @@ static void show_power(const struct target *target)
 	if (power.state != ALTMMAP_POWER_DISARMED || fields_as_json) {
 		field_number("syncs", power.syncs);
 		field_number("cut_in", power.cut_in);
+		if (power.flags & ALTMMAP_ARM_STRICT || fields_as_json)
+			field_text("model", power.flags & ALTMMAP_ARM_STRICT ? "strict" : "pages");
 	}
 }
 

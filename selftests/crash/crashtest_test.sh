@@ -6,26 +6,8 @@
 
 # shellcheck source=../lib/tap.sh
 . "$(dirname "$0")/lib/tap.sh"
-
-export tmp
-
-# crashtest STATUS ARGUMENT...
-crashtest()
-{
-	status=$1
-	shift
-	is_mounted || mount_altmmap
-	exits "$status" altmmapctl crashtest "$mnt" "$@"
-	equal "$(echo "$mnt"/crashtest.*)" "$mnt/crashtest.*"
-}
-
-# The first command that the last run printed fails in the same way.
-reproduces()
-{
-	first=$(echo "$out" | sed -n '/^FAILED/,$p' | sed '/ crashtest /q')
-	exits 1 sh -c "$(echo "$first" | tail -n1)"
-	contains "$out" "$first" '1 trial, 1 failed'
-}
+# shellcheck source=../lib/crashtest.sh
+. "$(dirname "$0")/lib/crashtest.sh"
 
 # gone FILE: no process whose number is in it is left.
 gone()
@@ -42,7 +24,7 @@ cuts_are_exact()
 		--run 'for n in 1 2; do echo $n >>f; sync f; echo synced $n; done; echo lost >>f' \
 		--check 'echo $(cat f) / $(cat "$ALTMMAP_RUN_OUTPUT") >>"$tmp/seen"'
 	contains "$out" 'makes 2 syncs' '3 trials, 0 failed'
-	contains "$err" 'trial 1 of 3'
+	contains "$err" 'cut 1 of 3'
 	equal "$(cat seen)" 'setup /
 setup 1 / synced 1
 setup 1 2 / synced 1 synced 2'
@@ -50,18 +32,19 @@ setup 1 2 / synced 1 synced 2'
 
 header_with_its_data_is_caught()
 {
+	page=$(getconf PAGESIZE)
 	crashtest 1 --setup "publish init 'a \$f'" --run "publish unsafe 'a \$f' 1" \
 		--check "publish check 'a \$f'"
-	contains "$out" 'FAILED at sync 1, keeping 50%' 'counts record 1' '52 trials'
-	lacks "$out" 'at exit'
-	lacks "$out" 'keeping 0%'
+	contains "$out" 'FAILED at sync 1' 'counts record 1' '4 distinct outcomes' \
+		"cut before msync(a \$f): a \$f 0-$((page - 1)) reached the disk, a \$f $page-"
+	causes 1
 	reproduces
 }
 
 header_after_its_data_passes()
 {
 	crashtest 0 --setup 'publish init f' --run 'publish safe f 1' --check 'publish check f'
-	contains "$out" 'makes 2 syncs' '78 trials, 0 failed'
+	contains "$out" 'makes 2 syncs' 'at 3, all that there are' ', 0 failed'
 }
 
 lmdb_passes()
@@ -69,7 +52,7 @@ lmdb_passes()
 	require lmdb_bank
 	crashtest 0 --seeds 2 --setup 'lmdb_bank init .' --run 'lmdb_bank run . 2' \
 		--check 'lmdb_bank check . "$ALTMMAP_RUN_OUTPUT"'
-	contains "$out" 'makes 4 syncs' '20 trials, 0 failed'
+	contains "$out" 'makes 4 syncs' ', 0 failed'
 }
 
 # The check asks for a sound database, not for the latest one.
@@ -78,9 +61,8 @@ lmdb_without_syncs_is_caught()
 	require lmdb_bank
 	crashtest 1 --setup 'lmdb_bank init .' --run 'lmdb_bank run . 3 writemap nosync' \
 		--check 'lmdb_bank check .'
-	contains "$out" 'makes 0 syncs' 'FAILED at exit, keeping 50%'
-	lacks "$out" 'keeping 0%'
-	lacks "$out" 'keeping 100%'
+	contains "$out" 'makes 0 syncs' 'FAILED at exit' 'reached the disk, data.mdb'
+	causes 1
 	reproduces
 }
 
@@ -100,8 +82,8 @@ sqlite()
 	if [ "$1" = 0 ]; then
 		lacks "$out" 'makes 0 syncs'
 	else
-		contains "$out" 'keeping 50%'
-		lacks "$out" 'keeping 100%'
+		contains "$out" 'did not' 'trials failed from this cause'
+		lacks "$out" 'nothing was lost'
 	fi
 }
 
@@ -125,9 +107,70 @@ other_files_are_unharmed()
 
 trials_are_bounded_and_spread()
 {
-	crashtest 1 --max-trials 3 --setup 'publish init f' --run 'publish safe f 4' --check false
-	contains "$out" 'Trying 3 of 234' '3 trials, 3 failed' 'at sync 3, keeping 0%' \
-		'at sync 6, keeping 50%' 'at exit'
+	crashtest 0 --max-trials 3 --run 'for n in 1 2 3 4 5 6 7 8; do echo $n >f; sync f; echo; done' \
+		--check 'wc -l <"$ALTMMAP_RUN_OUTPUT" >>"$tmp/seen"'
+	contains "$out" 'Trying 3 of 9 cuts' '3 trials, 0 failed'
+	equal "$(xargs <seen)" '2 5 8'
+}
+
+# A seed picks the pages that the module's own cut picks.
+seeds_agree_with_the_module()
+{
+	mount_altmmap
+	write='head -c 300000 /dev/zero | tr "\\0" x >f'
+	for seed in 1 4294967298; do
+		mkdir "$mnt/$seed"
+		altmmapctl powercut "$mnt/$seed" --arm
+		(cd "$mnt/$seed" && sh -c "$write")
+		altmmapctl powercut "$mnt/$seed" --keep 30 --seed $seed
+		crashtest 0 --at-sync exit --keep 30 --seed $seed --run "$write" --check "cmp f ../$seed/f"
+	done
+	exits 1 cmp "$mnt/1/f" "$mnt/4294967298/f"
+}
+
+both_ends_of_the_output_are_shown()
+{
+	crashtest 1 --run 'echo x >f' --check 'echo first; seq 1000 3000; echo last; false'
+	contains "$out" '| first' '| ...' '| last'
+	lacks "$out" '| 2000'
+}
+
+# json_result STATUS RESULT ARGUMENT...
+json_result()
+{
+	status=$1 result=$2
+	shift 2
+	crashtest "$status" --json "$@"
+	equal "$(echo "$out" | python3 -c 'import json, sys; print(json.load(sys.stdin)["result"])')" \
+		"$result"
+}
+
+json_tells_a_bug_from_a_broken_setup()
+{
+	require python3
+	json_result 0 passed --run 'echo x >f' --check true
+	json_result 1 failed --run 'echo x >f' --check 'test -s f'
+	contains "$out" '"lost": "' '"command": "'
+	json_result 1 broken --run 'echo x >f' --check false
+	json_result 1 error --run 'echo x >f' --check ./missing
+	contains "$out" 'the check exited with status 127'
+	contains "$err" 'absolute path'
+}
+
+writing_nothing_is_warned_of()
+{
+	crashtest 0 --setup 'echo x >f' --run 'echo x >"$tmp/elsewhere"' --check true
+	contains "$err" 'wrote nothing'
+	crashtest 0 --setup 'echo x >f' --run 'mv f g' --check true
+	lacks "$err" 'wrote nothing'
+}
+
+privileges_can_be_dropped()
+{
+	require setpriv
+	nobody='setpriv --reuid 65534 --regid 65534 --clear-groups'
+	crashtest 0 --run "$nobody sh -c 'echo x >f && sync f && echo ok'" \
+		--check "$nobody sh -c 'cat \$ALTMMAP_RUN_OUTPUT >>f && test -O f && touch g'"
 }
 
 daemons_are_killed()
@@ -172,7 +215,7 @@ fewer_syncs_than_counted()
 {
 	crashtest 0 --keep 0 --check 'test ! -s f' \
 		--run 'echo x >f; test -e "$tmp/once" || sync f; : >"$tmp/once"'
-	contains "$out" 'In 1 trial the program made fewer syncs' '2 trials, 0 failed'
+	contains "$out" 'In 1 run the program made fewer syncs' '2 trials, 0 failed'
 	crashtest 1 --at-sync 5 --keep 0 --run true --check true
 	contains "$err" 'never reached sync 5'
 }
@@ -204,9 +247,10 @@ failed_folder_is_preserved()
 {
 	mount_altmmap
 	exits 1 altmmapctl crashtest "$mnt" --preserve --at-sync exit --keep 0 \
-		--setup 'echo old >f' --run 'echo new >f' --check false
+		--setup 'echo old >f' --run 'echo new 1<>f; echo said' --check 'grep new f || ! rm f'
 	contains "$out" "The files are in $(echo "$mnt"/*)"
-	holds "$mnt"/*/f old
+	equal "$(cat "$mnt"/*/f)" old
+	holds "$mnt"/*/.altmmap-run-output said
 }
 
 refusals()
@@ -214,6 +258,8 @@ refusals()
 	set -- --run true --check true
 	refuses 2 '--check is missing' crashtest "$mnt" --run true
 	refuses 2 'from 1 to' crashtest "$mnt" "$@" --max-trials 0
+	refuses 2 'like 1-3,5' crashtest "$mnt" "$@" --at-sync 1 --survive 3-1
+	refuses 2 '--at-sync is missing' crashtest "$mnt" "$@" --fail-at 1
 	refuses 1 'mount -t altmmap' crashtest "$mnt" "$@"
 	mount_altmmap
 	altmmapctl powercut "$mnt" --arm
@@ -234,6 +280,11 @@ tap_case sqlite 0 WAL FULL 1
 tap_case sqlite 1 DELETE OFF 2
 tap_case other_files_are_unharmed
 tap_case trials_are_bounded_and_spread
+tap_case seeds_agree_with_the_module
+tap_case both_ends_of_the_output_are_shown
+tap_case json_tells_a_bug_from_a_broken_setup
+tap_case writing_nothing_is_warned_of
+tap_case privileges_can_be_dropped
 tap_case daemons_are_killed
 tap_case inherited_children_are_spared
 tap_case broken_commands
