@@ -9,7 +9,8 @@
 #include "explain.h"
 #include "report.h"
 
-#define MAX_ITEMS	6
+#define MAX_LOST_ITEMS	6
+#define MAX_KEPT_ITEMS	3
 #define RANDOM_LETTERS	6	/* of mkstemp */
 
 static void print_name(FILE *to, const struct node *dir, const char *name, int depth)
@@ -145,7 +146,7 @@ char *explain_changes(struct history *history, bool lost)
 			told[count++] = change;
 	qsort(told, count, sizeof(*told), told_order);
 
-	for (int items = 0; done < count && items < MAX_ITEMS; items++) {
+	for (int items = 0; done < count && items < (lost ? MAX_LOST_ITEMS : MAX_KEPT_ITEMS); items++) {
 		fputs(items ? " and " : "", to);
 		done += print_item(to, history, told + done, count - done);
 	}
@@ -153,7 +154,10 @@ char *explain_changes(struct history *history, bool lost)
 		fprintf(to, " and %zu more", count - done);
 	fclose(to);
 	free(told);
-	return text;
+	if (lost || done == count)
+		return text;
+	free(text);
+	return text_of(ALL_ELSE);
 }
 
 /* Names that differ only in numbers, or in what mkstemp fills in, play one part. */

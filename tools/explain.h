@@ -4,6 +4,9 @@
 
 #include "history.h"
 
+/* Said of what survives, where that is too much to list. */
+#define ALL_ELSE "everything else"
+
 /* All are about the outcome at hand, and return text to be freed. */
 char *explain_call(struct history *history, const struct altmmap_event *event);
 char *explain_changes(struct history *history, bool lost);

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "explain.h"
 #include "fields.h"
 #include "findings.h"
 #include "folder.h"
@@ -93,8 +94,10 @@ static void print_explanation(const struct finding *finding)
 	if (finding->failed_call)
 		printf("%s failed with EIO, then ", finding->failed_call);
 	printf("cut %s%s: ", finding->call ? "before " : "at exit", finding->call ?: "");
-	if (!*finding->lost)
-		printf("nothing was lost%s%s\n", *finding->kept ? ", not even " : "", finding->kept);
+	if (!*finding->lost && (!*finding->kept || !strcmp(finding->kept, ALL_ELSE)))
+		puts("nothing was lost");
+	else if (!*finding->lost)
+		printf("nothing was lost, not even %s\n", finding->kept);
 	else if (*finding->kept)
 		printf("%s reached the disk, %s did not\n", finding->kept, finding->lost);
 	else
