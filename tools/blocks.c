@@ -165,6 +165,23 @@ static void size_sync(struct history *history, struct node *file, __u64 size)
 		change_sync(file->size.newest->change);
 }
 
+/* Sync a range at the cost of what is unsynced: programs msync all of a mapping for one page. */
+static void sync_pending(struct node *file, __u64 from, __u64 to)
+{
+	for (struct change_list **link = &file->pending; *link;) {
+		struct change *change = (*link)->change;
+
+		if (change->kind == CHANGE_DATA && change->value >= from && change->value < to)
+			change_sync(change);
+		if (change->state == PENDING) {
+			link = &(*link)->next;
+		} else {
+			*link = (*link)->next;
+			file->nr_pending--;
+		}
+	}
+}
+
 void blocks_sync(struct history *history, struct node *file, const struct altmmap_event *sync)
 {
 	bool whole = sync->type == ALTMMAP_EVENT_SYNCFS || sync->length == ALTMMAP_MAX_SIZE;
@@ -177,15 +194,20 @@ void blocks_sync(struct history *history, struct node *file, const struct altmma
 	if (whole && !sync->flags) {
 		for (; file->pending; file->pending = file->pending->next)
 			change_sync(file->pending->change);
+		file->nr_pending = 0;
 		size_sync(history, file, file->live_size);
 		return;
 	}
 
-	while ((cell = blocks_next(&walk))) {
-		if (sync->flags)
-			block_drop(cell);
-		else
-			change_sync(cell->newest->change);
+	if (!sync->flags && from < end && file->nr_pending <= (end - from) / history->block_size * 2) {
+		sync_pending(file, from, end);
+	} else {
+		while ((cell = blocks_next(&walk))) {
+			if (sync->flags)
+				block_drop(cell);
+			else
+				change_sync(cell->newest->change);
+		}
 	}
 	/* A range takes along as much of the size as holds it, whichever sizes survive. */
 	if (!sync->flags && from < end &&

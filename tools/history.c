@@ -97,8 +97,10 @@ struct change *history_change(struct history *history, enum change_kind kind, st
 	*change = (struct change) { kind, .number = history->nr_changes++, .rank = 1, .file = file };
 	*(history->changes ? &history->last_change->next : &history->changes) = change;
 	history->last_change = change;
-	if (kind != CHANGE_NAME)
+	if (kind != CHANGE_NAME) {
 		history_list(history, &file->pending, change);
+		file->nr_pending++;
+	}
 	return change;
 }
 

@@ -77,7 +77,9 @@ struct node {
 	struct change *shrink;		/* the last one */
 	struct change *named;		/* what last gave a directory its name */
 	struct change_list *pending;	/* since it was last synced whole */
+	size_t nr_pending;		/* of a file: the length of that list */
 	char *made;			/* while a tree is written: a path to it */
+	bool kept;			/* likewise: the outcome has a path to it */
 	bool wanted;			/* likewise: one of its names has to come back */
 	bool restored;			/* likewise: it is as in the outcome */
 	struct node *next;

@@ -50,8 +50,11 @@ void altmmap_stream_put(struct altmmap_stream *log, const void *data, size_t len
 		part = min(length - done, PAGE_SIZE - offset);
 		if (!offset)
 			log->err = stream_grow(log);
-		if (log->err)
+		if (log->err) {
+			/* Nobody can read it now, and the program may need the room. */
+			altmmap_stream_free(log);
 			return;
+		}
 		if (data)
 			memcpy(xa_load(&log->pages, log->size >> PAGE_SHIFT) + offset, data + done, part);
 		log->size += part;
