@@ -37,12 +37,27 @@ static void report_error(const char *message)
 	findings_print(&subject, &findings, message);
 }
 
+static __u64 count_syncs(struct schedule *schedule)
+{
+	struct scenario uncut = { AT_EXIT };
+	struct run_facts facts;
+
+	if (run_recorded(&subject, uncut, &schedule->uncut)) {
+		findings.wrote = schedule->uncut.wrote;
+		return schedule->uncut.syncs;
+	}
+	run_unrecorded(&subject, uncut, NULL, &facts);
+	if (schedule->fail_syncs)
+		fail("Clear the mount's rules, or raise max_memory.", "--fail-syncs needs a recording");
+	findings.unrecorded = true;
+	return facts.syncs;
+}
+
 static void schedule_start(struct schedule *schedule)
 {
 	schedule->plain = 1;
 	if (!schedule->one_point) {
-		findings.syncs = run_program(&subject, (struct scenario) { AT_EXIT }, &schedule->uncut);
-		findings.wrote = schedule->uncut.wrote;
+		findings.syncs = count_syncs(schedule);
 		schedule->plain += findings.syncs;
 	}
 	findings.planned_cuts = schedule->plain;

@@ -119,6 +119,7 @@ static bool loses_all_of(const struct history *history, const bool *lost)
 static void describe(struct exploring *at, const struct verdict *verdict, struct finding *finding)
 {
 	struct history *history = &at->history;
+	char *survivors = outcome_as_list(history);
 
 	finding_clear(finding);
 	finding->scenario = (struct scenario) { history->cut ? at->scenario.at_sync : AT_EXIT,
@@ -127,7 +128,8 @@ static void describe(struct exploring *at, const struct verdict *verdict, struct
 	finding->failed_call = history->failed ? explain_call(history, history->failed) : NULL;
 	finding->kept = explain_changes(history, false);
 	finding->lost = explain_changes(history, true);
-	finding->survivors = outcome_as_list(history);
+	finding->survivors = text_of("--survive %s", survivors);
+	free(survivors);
 	finding->failure = text_of("%s", verdict->failure);
 	finding->output = text_of("%s", verdict->output);
 	finding->folder = at->subject->preserve ? preserve_outcome(at->subject, history) : NULL;
@@ -201,7 +203,8 @@ __u64 explore_cut(const struct subject *subject, const struct plan *plan, struct
 	bool more;
 
 	findings->cuts++;
-	run_program(subject, scenario, &at.history);
+	if (findings->unrecorded || !run_recorded(subject, scenario, &at.history))
+		return explore_blindly(subject, plan, scenario, max_trials, findings);
 	at.output_hash = run_output_hash();
 	findings->missed += scenario.at_sync != AT_EXIT && !at.history.cut && !scenario.fail_at;
 	findings->unfailed += scenario.fail_at && !at.history.failed;

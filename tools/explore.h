@@ -7,5 +7,7 @@
 
 __u64 explore_cut(const struct subject *subject, const struct plan *plan, struct scenario scenario,
 		  __u64 max_trials, struct findings *findings);
+__u64 explore_blindly(const struct subject *subject, const struct plan *plan,
+		      struct scenario scenario, __u64 max_trials, struct findings *findings);
 
 #endif

@@ -78,7 +78,7 @@ static char *reproducer(const struct subject *subject, const struct finding *fin
 		fputs(" --at-sync exit", to);
 	else
 		fprintf(to, " --at-sync %llu", finding->scenario.at_sync);
-	fprintf(to, " --survive %s", finding->survivors);
+	fprintf(to, " %s", finding->survivors);
 	fclose(to);
 	return text;
 }
@@ -175,6 +175,7 @@ static void print_json(const struct subject *subject, const struct findings *fin
 	field_text("result", error ? "error" : result(findings));
 	field_text("error", error);
 	json_flag("strict", subject->strict);
+	json_flag("recorded", !findings->unrecorded);
 	json_flag("wrote", findings->wrote);
 	field_text("not_tried", not_tried(subject, findings));
 	field_number("syncs", findings->syncs);
@@ -205,9 +206,12 @@ void findings_print(const struct subject *subject, const struct findings *findin
 	if (findings->missed)
 		printf("In %llu run%s the program made fewer syncs, and was cut at its exit.\n",
 		       findings->missed, plural(findings->missed));
-	printf("Covered %llu distinct outcome%s of %llu cut%s; at %llu, all that there are.\n",
-	       findings->distinct, plural(findings->distinct), findings->cuts,
-	       plural(findings->cuts), findings->exhausted);
+	if (findings->unrecorded)
+		puts("Outcomes were not told apart: the mount has rules, or no room for a recording.");
+	else
+		printf("Covered %llu distinct outcome%s of %llu cut%s; at %llu, all that there are.\n",
+		       findings->distinct, plural(findings->distinct), findings->cuts,
+		       plural(findings->cuts), findings->exhausted);
 	if (not_tried(subject, findings))
 		printf("Not tried: %s.\n", not_tried(subject, findings));
 	printf("%llu trial%s, %llu failed, in %.1f s\n", findings->trials, plural(findings->trials),

@@ -13,7 +13,7 @@ struct finding {
 	char *call;			/* that the cut came before; NULL at the exit */
 	char *failed_call;		/* the sync that was made to fail, or NULL */
 	char *kept, *lost;
-	char *survivors;
+	char *survivors;		/* the options that choose this outcome */
 	char *failure, *output;		/* of the check */
 	char *folder;			/* if it was preserved */
 	struct finding *next;
@@ -29,6 +29,7 @@ struct findings {
 	__u64 trials, distinct, repeats, failed;
 	double seconds;
 	bool wrote;
+	bool unrecorded;		/* the module carries out the cuts */
 	bool check_starts;		/* its command has been found at least once */
 	bool failed_syncs;		/* those were tried */
 };

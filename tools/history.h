@@ -87,7 +87,7 @@ struct node {
 
 struct history {
 	struct pool pool;
-	bool in_place;			/* set by the caller, for tree_rewrite() */
+	bool in_place;			/* set by the caller, for rewrite_all() */
 	bool strict;
 	size_t block_size;
 	struct node *root, *nodes;
@@ -99,8 +99,10 @@ struct history {
 	size_t nr_choices;
 	const struct altmmap_event *cut;	/* NULL if there was no scheduled one */
 	const struct altmmap_event *failed;	/* the sync that ALTMMAP_CUT_FAIL failed */
+	__u64 syncs;
 	__u64 *file_syncs;		/* the point of each */
 	size_t nr_file_syncs;
+	bool has_rules;			/* on reads or writes of a file; only if in place */
 	bool wrote;			/* anything has happened since arming */
 };
 

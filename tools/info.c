@@ -42,28 +42,6 @@ static void show_power(const struct target *target)
 	}
 }
 
-/* The root of the mount above @name if it has rules, or -1. No other directory can have any. */
-static int open_root_above(const char *name)
-{
-	char *path = realpath(name, NULL), *slash;
-	int fd = -1;
-
-	while (fd < 0 && path && (slash = strrchr(path, '/'))) {
-		struct altmmap_rule_info first = {};
-
-		*slash = '\0';
-		if (!on_altmmap(path))
-			break;
-		fd = open(path, O_RDONLY | O_CLOEXEC);
-		if (fd >= 0 && ioctl(fd, ALTMMAP_IOC_RULE_INFO, &first)) {
-			close(fd);
-			fd = -1;
-		}
-	}
-	free(path);
-	return fd;
-}
-
 static int do_info(char **words)
 {
 	struct option path = { "PATH", OPERAND }, json = { "--json", FLAG };

@@ -10,9 +10,6 @@
 #include "outcome.h"
 #include "plan.h"
 
-/* The best chance that one given page survives and another does not. */
-#define PARTIAL_KEEP	50
-
 static bool has_few_outcomes(struct history *history, __u64 limit)
 {
 	/* Each choice makes at least one more outcome. */
@@ -25,11 +22,16 @@ static bool has_few_outcomes(struct history *history, __u64 limit)
 	return true;
 }
 
+/* Syncs often cover the same pages, for which the same seeds would find nothing new. */
+__u64 plan_first_seed(const struct plan *plan, __u64 at_sync)
+{
+	return plan->one_seed ? plan->seed : at_sync * plan->seeds + 1;
+}
+
 void plan_start(const struct plan *plan, struct history *history, __u64 at_sync, struct step *step)
 {
 	*step = (struct step) {
-		/* Syncs often cover the same pages, for which the same seeds would find nothing new. */
-		.seed = plan->one_seed ? plan->seed : at_sync * plan->seeds + 1,
+		.seed = plan_first_seed(plan, at_sync),
 		.exhaustive = !plan->one_keep && !plan->one_seed && !plan->survivors &&
 			      has_few_outcomes(history, MAX(plan->seeds * 8 / 3, plan->seeds + 2)),
 		.lost = pool_take(&history->pool, history->nr_choices),

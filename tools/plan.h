@@ -4,6 +4,9 @@
 
 #include "history.h"
 
+/* The best chance that one given page survives and another does not. */
+#define PARTIAL_KEEP	50
+
 /* Which outcomes to try at each cut. */
 struct plan {
 	bool one_keep, one_seed;	/* which of the next two were given */
@@ -21,6 +24,7 @@ struct step {
 	bool *lost;			/* the last of those, since shrinking moves on from it */
 };
 
+__u64 plan_first_seed(const struct plan *plan, __u64 at_sync);
 void plan_start(const struct plan *plan, struct history *history, __u64 at_sync, struct step *step);
 bool plan_next(const struct plan *plan, struct history *history, struct step *step);
 

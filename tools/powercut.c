@@ -8,7 +8,7 @@
 #include "power.h"
 #include "recording.h"
 #include "report.h"
-#include "tree.h"
+#include "rewrite.h"
 #include "values.h"
 
 /* The module only records a strict domain. Choosing and writing an outcome falls to us. */
@@ -33,12 +33,13 @@ static void cut_recorded(struct target target, const struct altmmap_cut *cut)
 	power_cut(&target, &(struct altmmap_cut) {});
 	recording_read(&target, &history);
 	outcome_by_chance(&history, cut->keep_percent, cut->seed);
+	rewrite_prepare(&history, &target);
 
 	/* Half of it would be a state that no cut leaves. */
 	sigfillset(&all);
 	sigprocmask(SIG_BLOCK, &all, NULL);
 	power_disarm(&target);
-	tree_rewrite(&history, &target);
+	rewrite_all(&history, &target);
 	power_arm(&target, ALTMMAP_ARM_STRICT);
 }
 

@@ -23,6 +23,11 @@ static void log_call(const struct target *target, struct altmmap_log *log)
 		fail_errno(reasons, "cannot read the recording of %s", target->path);
 }
 
+bool recording_fits(const struct target *target)
+{
+	return !ioctl(target->fd, ALTMMAP_IOC_LOG, &(struct altmmap_log) {}) || errno != ENOSPC;
+}
+
 void recording_sample(const struct target *target)
 {
 	log_call(target, &(struct altmmap_log) { .flags = ALTMMAP_LOG_SAMPLE });

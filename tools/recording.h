@@ -4,6 +4,7 @@
 
 #include "history.h"
 
+bool recording_fits(const struct target *target);
 void recording_sample(const struct target *target);
 void recording_read(const struct target *target, struct history *history);
 

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Showing injection rules. */
+/* Reading and showing injection rules. */
 
 #include <altmmap.h>
 #include <stdio.h>
-#include <sys/ioctl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
 
 #include "fields.h"
 #include "rules.h"
+#include "target.h"
 #include "values.h"
 
 const char *event_name(__u32 on)
@@ -82,4 +85,47 @@ void show_rules(const char *name, int fd)
 		}
 	}
 	json_close(']');
+}
+
+/* The root of the mount above @name if it has rules, or -1. No other directory can have any. */
+int open_root_above(const char *name)
+{
+	char *path = realpath(name, NULL), *slash;
+	int fd = -1;
+
+	while (fd < 0 && path && (slash = strrchr(path, '/'))) {
+		struct altmmap_rule_info first = {};
+
+		*slash = '\0';
+		if (!on_altmmap(path))
+			break;
+		fd = open(path, O_RDONLY | O_CLOEXEC);
+		if (fd >= 0 && ioctl(fd, ALTMMAP_IOC_RULE_INFO, &first)) {
+			close(fd);
+			fd = -1;
+		}
+	}
+	free(path);
+	return fd;
+}
+
+/* Has @fd rules that would hit our own reads and writes? */
+bool has_io_rules(int fd)
+{
+	struct altmmap_rule_info info = {};
+
+	for (; !ioctl(fd, ALTMMAP_IOC_RULE_INFO, &info); info.index++)
+		if (info.rule.on != ALTMMAP_ON_SYNC)
+			return true;
+	return false;
+}
+
+/* The same, of the mount that @path lies beneath. */
+bool mount_has_io_rules(const char *path)
+{
+	int root = open_root_above(path);
+	bool has = has_io_rules(root);
+
+	close(root);
+	return has;
 }

@@ -13,6 +13,7 @@
 #include "progress.h"
 #include "recording.h"
 #include "report.h"
+#include "rules.h"
 #include "tree.h"
 #include "trial.h"
 
@@ -168,44 +169,117 @@ void trials_prepare(void)
 	free(dir);
 }
 
-static void enter_fresh_folder(const struct subject *subject)
+/* What setup starts lives until the cut. */
+static void set_up(const struct subject *subject)
 {
+	const char *failure;
+
 	run_finish();
 	folder.path = folder_create(subject->mount);
 	folder = open_target(folder.path, O_RDONLY, DIRECTORY);
 	if (fchdir(folder.fd) || setenv("PWD", folder.path, 1))
 		fail_errno(NULL, "cannot enter %s", folder.path);
-}
-
-/* Fills in @history, and returns the syncs made. What setup starts lives until the cut. */
-__u64 run_program(const struct subject *subject, struct scenario scenario, struct history *history)
-{
-	const char *failure;
-	__u64 syncs;
-
-	enter_fresh_folder(subject);
 	failure = subject->setup ? run(subject, subject->setup, other_output) : NULL;
 	if (failure)
 		command_failed("setup", failure, other_output);
+}
 
-	power_arm(&folder, subject->strict ? ALTMMAP_ARM_STRICT : ALTMMAP_ARM_RECORD);
-	/* Without the hold, the program would see its sync fail, and act on that. */
-	if (scenario.at_sync != AT_EXIT)
-		power_cut(&folder, &(struct altmmap_cut) { scenario.at_sync, .flags = ALTMMAP_CUT_HOLD });
+/* In the armed folder. Returns what went wrong, or NULL. */
+static const char *run_to_cut(const struct subject *subject, struct scenario scenario,
+			      struct altmmap_cut cut)
+{
+	const char *failure;
+
+	cut.at_sync = scenario.at_sync;
+	/* Otherwise the program would see its sync fail, and act on that. */
+	cut.flags = ALTMMAP_CUT_HOLD;
+	if (cut.at_sync != AT_EXIT)
+		power_cut(&folder, &cut);
 	if (scenario.fail_at)
 		power_cut(&folder, &(struct altmmap_cut) { scenario.fail_at, .flags = ALTMMAP_CUT_FAIL });
 
 	failure = run(subject, subject->run, run_output);
-	/* Giving up is a sound answer to a failed sync. */
-	if (failure && !(scenario.fail_at && last_status && !was_not_found()))
-		command_failed("program", failure, run_output);
 	kill_leftovers();
+	/* Giving up is a sound answer to a failed sync. */
+	return scenario.fail_at && last_status && !was_not_found() ? NULL : failure;
+}
 
-	syncs = power_state(&folder).syncs;
+/*
+ * Fills in @history. Returns false if the module has to carry out the cuts instead: the
+ * recording has no room, or the mount has rules that would hit our writing of outcomes.
+ */
+bool run_recorded(const struct subject *subject, struct scenario scenario, struct history *history)
+{
+	bool optional = !subject->strict && !scenario.fail_at;
+	const char *failure;
+
+	set_up(subject);
+	if (mount_has_io_rules(folder.path) && optional)
+		return false;
+	if (mount_has_io_rules(folder.path))
+		fail("Remove them with 'altmmapctl inject --clear'. For a full disk, use size=.",
+		     "--strict and --fail-syncs do not go with a mount's rules on reads or writes");
+	if (!optional)
+		power_arm(&folder, subject->strict ? ALTMMAP_ARM_STRICT : ALTMMAP_ARM_RECORD);
+	else if (ioctl(folder.fd, ALTMMAP_IOC_ARM, &(struct altmmap_flags) { ALTMMAP_ARM_RECORD }))
+		return false;
+
+	failure = run_to_cut(subject, scenario, (struct altmmap_cut) {});
+	/* It may have lacked the room that the recording took. */
+	if (failure && optional && last_status && !was_not_found())
+		return false;
+	if (failure)
+		command_failed("program", failure, run_output);
+
+	history->syncs = power_state(&folder).syncs;
 	power_cut(&folder, &(struct altmmap_cut) {});
+	if (optional && !recording_fits(&folder))
+		return false;
 	recording_read(&folder, history);
 	power_disarm(&folder);
-	return syncs;
+	return true;
+}
+
+static struct verdict check_folder(const struct subject *subject)
+{
+	const char *failure = run(subject, subject->check, other_output);
+
+	kill_leftovers();
+	if (!failure)
+		return (struct verdict) {};
+	return (struct verdict) { text_of("%s", failure), output_text(other_output), was_not_found() };
+}
+
+/* A whole trial, in which the module chooses by @cut. Without one, only the program runs. */
+struct verdict run_unrecorded(const struct subject *subject, struct scenario scenario,
+			      const struct altmmap_cut *cut, struct run_facts *facts)
+{
+	const char *failure;
+
+	set_up(subject);
+	power_arm(&folder, 0);
+	failure = run_to_cut(subject, scenario, cut ? *cut : (struct altmmap_cut) {});
+	if (failure)
+		command_failed("program", failure, run_output);
+	facts->syncs = power_state(&folder).syncs;
+	facts->missed = scenario.at_sync != AT_EXIT && !power_is_off();
+	if (!cut)
+		return (struct verdict) {};
+
+	/* This ends the scheduled cut if that struck, and is the cut at exit if not. */
+	power_cut(&folder, cut);
+	power_disarm(&folder);
+	return check_folder(subject);
+}
+
+/* Returns the path of the last trial's folder, which stays; to be freed. */
+char *preserve_folder(void)
+{
+	char *path = (char *)folder.path;
+
+	close(folder.fd);
+	folder = (struct target) { .fd = -1 };
+	return path;
 }
 
 __u64 run_output_hash(void)
@@ -222,15 +296,9 @@ __u64 run_output_hash(void)
 /* In the folder that the program ran in, since files may hold its path. */
 struct verdict run_check(const struct subject *subject, struct history *history)
 {
-	const char *failure;
-
 	folder_empty(folder.fd, folder.path);
 	tree_write(history, &folder);
-	failure = run(subject, subject->check, other_output);
-	kill_leftovers();
-	if (!failure)
-		return (struct verdict) {};
-	return (struct verdict) { text_of("%s", failure), output_text(other_output), was_not_found() };
+	return check_folder(subject);
 }
 
 /* Returns the path of a new folder with the outcome and the program's output; to be freed. */

@@ -27,6 +27,11 @@ struct scenario {
 	__u64 fail_at;		/* the sync of a file that fails before, or 0 */
 };
 
+struct run_facts {
+	__u64 syncs;
+	bool missed;		/* the program ended before the sync to cut at */
+};
+
 /* What the check made of an outcome. The texts are to be freed. */
 struct verdict {
 	char *failure;		/* what it did, or NULL if it passed */
@@ -36,10 +41,13 @@ struct verdict {
 
 /* A setup or a program that fails for no fault of ours makes these exit. */
 void trials_prepare(void);
-__u64 run_program(const struct subject *subject, struct scenario scenario, struct history *history);
+bool run_recorded(const struct subject *subject, struct scenario scenario, struct history *history);
+struct verdict run_unrecorded(const struct subject *subject, struct scenario scenario,
+			      const struct altmmap_cut *cut, struct run_facts *facts);
 __u64 run_output_hash(void);
 struct verdict run_check(const struct subject *subject, struct history *history);
 char *preserve_outcome(const struct subject *subject, struct history *history);
+char *preserve_folder(void);
 void run_finish(void);
 void print_output(const char *output, FILE *to);
 

@@ -8,6 +8,7 @@
 
 #include "recording.h"
 #include "report.h"
+#include "rules.h"
 #include "tree.h"
 
 /* A file that came from elsewhere counts as synced. */
@@ -28,6 +29,14 @@ static void read_foreign(struct history *history, int dir, struct node *file)
 	}
 	blocks_sync(history, file, &(struct altmmap_event) { .type = ALTMMAP_EVENT_SYNCFS });
 	file->recorded = true;
+	close(fd);
+}
+
+static void look_for_rules(struct history *history, int dir, const char *name)
+{
+	int fd = openat(dir, name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+
+	history->has_rules |= has_io_rules(fd);
 	close(fd);
 }
 
@@ -59,7 +68,9 @@ static void read_entry(struct history *history, int fd, struct node *dir, const 
 		node->target = pool_text(&history->pool, target);
 	else if (S_ISLNK(st.st_mode))
 		fail_errno(NULL, "cannot read the link %s", name);
-	else if (S_ISREG(st.st_mode) && !node->recorded && !history->in_place)
+	else if (S_ISREG(st.st_mode) && history->in_place)
+		look_for_rules(history, fd, name);
+	else if (S_ISREG(st.st_mode) && !node->recorded)
 		read_foreign(history, fd, node);
 	else if (S_ISDIR(st.st_mode))
 		read_dir(history, open_dir_at(fd, name, &st), node, depth + 1);

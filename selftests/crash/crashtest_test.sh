@@ -128,6 +128,34 @@ seeds_agree_with_the_module()
 	exits 1 cmp "$mnt/1/f" "$mnt/4294967298/f"
 }
 
+rules_hit_only_the_commands()
+{
+	mount_altmmap
+	altmmapctl inject "$mnt" --on write --range 4k: --fail
+	set -- --run 'echo x >f; truncate -s 8k f' --at-sync exit
+	crashtest 1 "$@" --keep 0 --check 'test -s f'
+	contains "$out" '100% of the unsynced pages did not reach the disk' '--keep 0 --seed'
+	exits 0 altmmapctl info "$mnt"
+	contains "$out" 'hits 0'
+	crashtest 1 "$@" --strict --check true
+	contains "$err" 'do not go with'
+}
+
+more_is_written_than_can_be_recorded()
+{
+	limit=/sys/module/altmmap/parameters/max_memory
+	read -r before <$limit
+	trap 'echo $before >$limit; stop_jobs' EXIT
+	read -r used </sys/class/misc/altmmap-control/used_memory
+	echo $((used + 1048576)) >$limit
+	set -- --at-sync exit --keep 0 --check 'test -s f' --run \
+		'for n in 1 2 3 4 5 6; do dd if=/dev/urandom of=f bs=256k count=1 conv=notrunc,fsync; done'
+	crashtest 0 "$@"
+	contains "$out" 'no room for a recording'
+	crashtest 1 "$@" --strict
+	contains "$err" max_memory
+}
+
 both_ends_of_the_output_are_shown()
 {
 	crashtest 1 --run 'echo x >f' --check 'echo first; seq 1000 3000; echo last; false'
@@ -281,6 +309,8 @@ tap_case sqlite 1 DELETE OFF 2
 tap_case other_files_are_unharmed
 tap_case trials_are_bounded_and_spread
 tap_case seeds_agree_with_the_module
+tap_case rules_hit_only_the_commands
+tap_case more_is_written_than_can_be_recorded
 tap_case both_ends_of_the_output_are_shown
 tap_case json_tells_a_bug_from_a_broken_setup
 tap_case writing_nothing_is_warned_of

@@ -163,6 +163,32 @@ powercut_undoes_in_place()
 	refuses 2 '--arm is missing' powercut "$mnt/d" --strict
 }
 
+powercut_loses_nothing_to_obstacles()
+{
+	mount_altmmap size=1m
+	mkdir "$mnt/d"
+	head -c 700k /dev/urandom >synced
+	cp synced "$mnt/d/a"
+	touch -d @1 "$mnt/d/same"
+	altmmapctl powercut "$mnt/d" --arm --strict
+	rm "$mnt/d/a"
+	cp synced "$mnt/other"
+	refuses 1 'no room' powercut "$mnt/d"
+	rm "$mnt/other"
+	altmmapctl inject "$mnt" --on write --fail
+	refuses 1 'rules on reads or writes' powercut "$mnt/d"
+	altmmapctl inject "$mnt" --clear
+	altmmapctl powercut "$mnt/d"
+	cmp synced "$mnt/d/a"
+
+	# The room is that of a file that is lost.
+	: >"$mnt/d/a"
+	cp synced "$mnt/d/b"
+	altmmapctl powercut "$mnt/d"
+	cmp synced "$mnt/d/a"
+	equal "$(stat -c %Y "$mnt/d/same")" 1
+}
+
 powercut_of_a_node()
 {
 	node=$(altmmapctl create --size 8k)
@@ -190,5 +216,6 @@ tap_case a_rule_can_lose_pages
 tap_case a_rule_can_lose_pages --strict
 tap_case lmdb_passes
 tap_case powercut_undoes_in_place
+tap_case powercut_loses_nothing_to_obstacles
 tap_case powercut_of_a_node
 tap_done
