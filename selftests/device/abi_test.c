@@ -55,6 +55,31 @@ TEST(constants)
 	EXPECT_EQ(0, ALTMMAP_POWER_DISARMED);
 	EXPECT_EQ(1, ALTMMAP_POWER_ARMED);
 	EXPECT_EQ(2, ALTMMAP_POWER_OFF);
+	EXPECT_EQ(0x2, ALTMMAP_CUT_FAIL);
+	EXPECT_EQ(0x1, ALTMMAP_RULE_LOSE);
+	EXPECT_EQ(0x1, ALTMMAP_ARM_RECORD);
+	EXPECT_EQ(0x2, ALTMMAP_ARM_STRICT);
+	EXPECT_EQ(0x1, ALTMMAP_LOG_SAMPLE);
+	EXPECT_EQ(512, ALTMMAP_SECTOR);
+	EXPECT_EQ(1, ALTMMAP_EVENT_FILE);
+	EXPECT_EQ(2, ALTMMAP_EVENT_SIZE);
+	EXPECT_EQ(3, ALTMMAP_EVENT_DATA);
+	EXPECT_EQ(4, ALTMMAP_EVENT_HOLE);
+	EXPECT_EQ(5, ALTMMAP_EVENT_SAMPLE);
+	EXPECT_EQ(16, ALTMMAP_EVENT_FSYNC);
+	EXPECT_EQ(17, ALTMMAP_EVENT_FDATASYNC);
+	EXPECT_EQ(18, ALTMMAP_EVENT_MSYNC);
+	EXPECT_EQ(19, ALTMMAP_EVENT_OSYNC);
+	EXPECT_EQ(20, ALTMMAP_EVENT_DIRSYNC);
+	EXPECT_EQ(21, ALTMMAP_EVENT_SYNCFS);
+	EXPECT_EQ(32, ALTMMAP_EVENT_CREATE);
+	EXPECT_EQ(33, ALTMMAP_EVENT_LINK);
+	EXPECT_EQ(34, ALTMMAP_EVENT_UNLINK);
+	EXPECT_EQ(35, ALTMMAP_EVENT_RENAME);
+	EXPECT_EQ(36, ALTMMAP_EVENT_EXCHANGE);
+	EXPECT_EQ(48, ALTMMAP_EVENT_INODE);
+	EXPECT_EQ(0x1, ALTMMAP_EVENT_CUT);
+	EXPECT_EQ(0x2, ALTMMAP_EVENT_FAILED);
 }
 
 /* In the encoding that most architectures share. */
@@ -83,6 +108,7 @@ TEST(ioctl_numbers)
 	EXPECT_EQ(0x4008bc41, ALTMMAP_IOC_DISARM);
 	EXPECT_EQ(0x4018bc42, ALTMMAP_IOC_CUT);
 	EXPECT_EQ(0x8018bc43, ALTMMAP_IOC_POWER);
+	EXPECT_EQ(0xc028bc44, ALTMMAP_IOC_LOG);
 }
 
 TEST(layouts)
@@ -181,7 +207,31 @@ TEST(layouts)
 	FIELD(power, syncs, __u64, 0);
 	FIELD(power, cut_in, __u64, 8);
 	FIELD(power, state, __u32, 16);
+	FIELD(power, flags, __u32, 20);
 	FIELD(power, pad, __u32, 20);
+
+	STRUCT(event, 80, 8);
+	FIELD(event, type, __u32, 0);
+	FIELD(event, size, __u32, 4);
+	FIELD(event, flags, __u32, 8);
+	FIELD(event, mode, __u32, 12);
+	FIELD(event, uid, __u32, 16);
+	FIELD(event, gid, __u32, 20);
+	FIELD(event, point, __u64, 24);
+	FIELD(event, inode, __u64, 32);
+	FIELD(event, offset, __u64, 40);
+	FIELD(event, length, __u64, 48);
+	FIELD(event, dir, __u64, 56);
+	FIELD(event, to_dir, __u64, 64);
+	FIELD(event, replaced, __u64, 72);
+
+	STRUCT(log, 40, 8);
+	FIELD(log, buffer, __u64, 0);
+	FIELD(log, offset, __u64, 8);
+	FIELD(log, length, __u64, 16);
+	FIELD(log, size, __u64, 24);
+	FIELD(log, flags, __u32, 32);
+	FIELD(log, pad, __u32, 36);
 }
 
 TEST_HARNESS_MAIN

@@ -46,13 +46,14 @@ static const struct call {
 	{ ALTMMAP_IOC_ROLLBACK,		"dp",		OBJECT },
 	{ ALTMMAP_IOC_EXCLUDE,		"pp",		OBJECT },
 	{ ALTMMAP_IOC_COLLECT,		"a8444p",	TRACKER },
-	{ ALTMMAP_IOC_RULE_ADD,		"88888444ppp",	OBJECT },
+	{ ALTMMAP_IOC_RULE_ADD,		"888884444fp",	OBJECT },
 	{ ALTMMAP_IOC_RULE_CLEAR,	"pp",		OBJECT },
 	{ ALTMMAP_IOC_RULE_INFO,	"4p88",		OBJECT },
-	{ ALTMMAP_IOC_ARM,		"pp",		OBJECT },
+	{ ALTMMAP_IOC_ARM,		"fp",		OBJECT },
 	{ ALTMMAP_IOC_DISARM,		"pp",		OBJECT },
 	{ ALTMMAP_IOC_CUT,		"884f",		OBJECT },
 	{ ALTMMAP_IOC_POWER,		"",		OBJECT },
+	{ ALTMMAP_IOC_LOG,		"a888fp",	OBJECT },
 };
 
 static const int documented[] = {

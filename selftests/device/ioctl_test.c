@@ -24,6 +24,7 @@ enum {
 };
 
 #define ANY_MODE	-1
+#define ONE_WAY		-2	/* refuses both O_RDONLY and O_WRONLY */
 #define EXTRA		16	/* bytes that a later release might add */
 #define MAX		ALTMMAP_MAX_SIZE
 
@@ -35,6 +36,7 @@ union argument {
 	struct altmmap_destroy destroy;
 	struct altmmap_extent extent;
 	struct altmmap_flags flags;
+	struct altmmap_log log;
 	struct altmmap_resize resize;
 	struct altmmap_rule rule;
 	struct altmmap_rule_info rule_info;
@@ -76,7 +78,7 @@ FIXTURE_VARIANT(ioctl) {
 	int takers;		/* the kinds of descriptor that know it */
 	int refused_mode;	/* the open mode that is not enough */
 	union argument good;
-	struct spoiler bad[20];
+	struct spoiler bad[24];
 };
 
 #define CALL(name, takers, refused_mode, good, ...) \
@@ -110,15 +112,21 @@ CALL(RULE_ADD, OBJECT | ROOT, O_RDONLY, GOOD(rule, RULE), BAD_FLAG_OR_PAD(rule),
 	BAD_SIZE(rule.offset), BAD_SIZE(rule.length), BAD(rule.on, 0, EINVAL),
 	BAD(rule.on, 4, EINVAL), BAD(rule.probability, 0, EINVAL),
 	BAD(rule.probability, ALTMMAP_ALWAYS + 1, EINVAL), BAD(rule.error, 0, EINVAL),
-	BAD(rule.error, 512, EINVAL), BAD(rule.error, -EIO, EINVAL), BAD(rule.delay_ms, 1, EINVAL));
+	BAD(rule.error, 512, EINVAL), BAD(rule.error, -EIO, EINVAL), BAD(rule.delay_ms, 1, EINVAL),
+	BAD(rule.flags, ALTMMAP_RULE_LOSE, EINVAL));
 CALL(RULE_CLEAR, OBJECT | ROOT, O_RDONLY, ZEROES, BAD_FLAG_OR_PAD(flags));
 CALL(RULE_INFO, OBJECT | ROOT, ANY_MODE, ZEROES, BAD_FLAG(rule_info),
 	BAD(rule_info.index, ALTMMAP_MAX_RULES, ENOENT), BAD(rule_info.index, ~0U, ENOENT));
-CALL(ARM, OBJECT | ROOT | SUBDIR, O_RDONLY, ZEROES, BAD_FLAG_OR_PAD(flags));
+CALL(ARM, OBJECT | ROOT | SUBDIR, O_RDONLY, ZEROES, BAD_FLAG_OR_PAD(flags),
+	BAD(flags.flags, 1 << 2, EINVAL));
 CALL(DISARM, OBJECT | ROOT | SUBDIR, O_RDONLY, ZEROES, BAD_FLAG_OR_PAD(flags));
 CALL(CUT, OBJECT | ROOT | SUBDIR, O_RDONLY, GOOD(cut, .keep_percent = 100), BAD_FLAG(cut),
-	BAD(cut.keep_percent, 101, EINVAL), BAD(cut.flags, ALTMMAP_CUT_HOLD, EINVAL));
+	BAD(cut.keep_percent, 101, EINVAL), BAD(cut.flags, ALTMMAP_CUT_HOLD, EINVAL),
+	BAD(cut.flags, ALTMMAP_CUT_FAIL, EINVAL));
 CALL(POWER, OBJECT | ROOT | SUBDIR, ANY_MODE, ZEROES);
+CALL(LOG, OBJECT | ROOT | SUBDIR, ONE_WAY, GOOD(log, .offset = MAX - 1), BAD_FLAG_OR_PAD(log),
+	BAD(log.flags, 1 << 1, EINVAL), BAD_SIZE(log.offset), BAD_SIZE(log.length),
+	BAD(log.length, 2, EFBIG));
 
 FIXTURE_SETUP(ioctl)
 {
@@ -185,6 +193,12 @@ static int prepare(FIXTURE_DATA(ioctl) * self, const FIXTURE_VARIANT(ioctl) * ca
 	case ALTMMAP_IOC_CUT:
 		ioc_flags(fd, ALTMMAP_IOC_ARM, 0);
 		break;
+	case ALTMMAP_IOC_LOG:
+		/* A call that failed has left its descriptor armed. */
+		ioc_flags(self->mounted.fd, ALTMMAP_IOC_DISARM, 0);
+		ioc_flags(open_kind(self, ROOT, O_RDONLY), ALTMMAP_IOC_DISARM, 0);
+		ioc_flags(fd, ALTMMAP_IOC_ARM, ALTMMAP_ARM_RECORD);
+		break;
 	}
 	return fd;
 }
@@ -203,6 +217,7 @@ static int call_error(FIXTURE_DATA(ioctl) * self, int fd, unsigned long request,
 		return ERRNO_OF(node_destroy(ret));
 	case _IOC_NR(ALTMMAP_IOC_ARM):
 	case _IOC_NR(ALTMMAP_IOC_CUT):
+	case _IOC_NR(ALTMMAP_IOC_LOG):
 		return ERRNO_OF(ioc_flags(fd, ALTMMAP_IOC_DISARM, 0));
 	case _IOC_NR(ALTMMAP_IOC_DESTROY):
 		self->spare = -1;
@@ -315,9 +330,11 @@ TEST_F(ioctl, wrong_descriptor)
 
 	for_each_kind(kind, variant->takers & (CONTROL | OBJECT)) {
 		for (int mode = O_RDONLY; mode <= O_WRONLY; mode++) {
+			bool refused = mode == variant->refused_mode || variant->refused_mode == ONE_WAY;
+
 			prepare(self, variant, kind);
-			EXPECT_CALL(mode == variant->refused_mode ? EBADF : 0,
-				    open_kind(self, kind, mode), variant->request, &self->arg);
+			EXPECT_CALL(refused ? EBADF : 0, open_kind(self, kind, mode), variant->request,
+				    &self->arg);
 			if (self->spare >= 0 && !node_destroy(self->spare))
 				self->spare = -1;
 		}

@@ -95,6 +95,11 @@ int power_arm(int fd)
 	return ioc_flags(fd, ALTMMAP_IOC_ARM, 0);
 }
 
+int power_record(int fd, unsigned int flags)
+{
+	return ioc_flags(fd, ALTMMAP_IOC_ARM, flags);
+}
+
 int power_disarm(int fd)
 {
 	return ioc_flags(fd, ALTMMAP_IOC_DISARM, 0);

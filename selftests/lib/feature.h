@@ -23,6 +23,8 @@ int rules_clear(int fd);
 struct altmmap_rule_info rule_info(int fd, unsigned int index);
 
 int power_arm(int fd);
+/* With ALTMMAP_ARM_RECORD or ALTMMAP_ARM_STRICT. */
+int power_record(int fd, unsigned int flags);
 int power_disarm(int fd);
 int power_cut(int fd, struct altmmap_cut cut);
 struct altmmap_power power_state(int fd);

@@ -173,6 +173,7 @@ static void model_begin(struct object *obj, int file, struct model_disk *disk, u
 	model.buffer = malloc(MODEL_IO_PAGES * PAGE);
 	model_image_init(&model.live);
 	model_image_init(&model.durable);
+	model.dropped = calloc(model.span, sizeof(bool));
 	for (i = 0; i < MODEL_SNAPSHOTS; i++) {
 		model.snapshots[i].fd = -1;
 		model_image_init(&model.snapshots[i].image);
@@ -202,6 +203,7 @@ static void model_end(void)
 	}
 	model_image_free(&model.durable);
 	model_image_free(&model.live);
+	free(model.dropped);
 	free(model.buffer);
 }
 

@@ -81,6 +81,9 @@ struct model {
 	struct model_image durable;	/* as last synced, or committed */
 	struct altmmap_power power;
 	bool cut_keeps;			/* the scheduled cut keeps every page */
+	unsigned int fail_in;		/* syncs until one fails and drops its pages */
+	bool *dropped;			/* no sync writes the page until it changes again */
+	bool unsure;			/* a dropped page may or may not have changed */
 
 	struct model_disk *disk;	/* or NULL */
 	int trouble;			/* what it may fail a commit with: ENOSPC, EIO or 0 */
@@ -172,6 +175,7 @@ void model_step_rollback(void);
 /* model_inject.c */
 bool model_rules_cover(unsigned int on, size_t index);
 int model_rules_judge(unsigned int on, off_t offset, off_t length);
+int model_rules_judge_sync(off_t offset, off_t length, bool *lose);
 void model_rules_clear(void);
 void model_step_inject(void);
 

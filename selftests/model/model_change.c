@@ -19,6 +19,8 @@ void model_changed(size_t start, size_t end, bool surely)
 		for (i = 0; i < MODEL_SNAPSHOTS; i++)
 			model.snapshots[i].image.touched[start] = true;
 		model.durable.touched[start] = true;
+		model.unsure |= model.dropped[start] && !surely;
+		model.dropped[start] = false;
 	}
 }
 

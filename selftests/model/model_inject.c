@@ -29,7 +29,7 @@ bool model_rules_cover(unsigned int on, size_t index)
 }
 
 /* Count a call's hits, and return the errno that it gets. */
-int model_rules_judge(unsigned int on, off_t offset, off_t length)
+static int judge(unsigned int on, off_t offset, off_t length, bool *lose)
 {
 	struct altmmap_rule_info *info;
 	int error = 0;
@@ -41,8 +41,23 @@ int model_rules_judge(unsigned int on, off_t offset, off_t length)
 			continue;
 		info->fired++;
 		error = error ?: (int)info->rule.error;
+		if (info->rule.flags & ALTMMAP_RULE_LOSE)
+			*lose = true;
 	}
 	return error;
+}
+
+int model_rules_judge(unsigned int on, off_t offset, off_t length)
+{
+	bool lose;
+
+	return judge(on, offset, length, &lose);
+}
+
+int model_rules_judge_sync(off_t offset, off_t length, bool *lose)
+{
+	*lose = false;
+	return judge(ALTMMAP_ON_SYNC, offset, length, lose);
 }
 
 void model_rules_clear(void)
@@ -80,11 +95,13 @@ void model_step_inject(void)
 	if (rule.on == ALTMMAP_ON_SYNC) {
 		rule.skip = model_below(2);
 		rule.times = model_below(3);
+		rule.flags = model_below(2) ? ALTMMAP_RULE_LOSE : 0;
 	}
-	model_log("rule on %u, %#llx+%#llx, skip %llu, %llu times", rule.on, rule.offset,
-		  rule.length, rule.skip, rule.times);
+	model_log("rule on %u, %#llx+%#llx, skip %llu, %llu times, flags %u", rule.on,
+		  rule.offset, rule.length, rule.skip, rule.times, rule.flags);
 
-	if (rule.on == ALTMMAP_ON_WRITE && model.on->mode & ALTMMAP_UNTRACKED) {
+	if ((rule.on == ALTMMAP_ON_WRITE && model.on->mode & ALTMMAP_UNTRACKED) ||
+	    (rule.flags && model.on->mode & (ALTMMAP_UNTRACKED | ALTMMAP_BACKED))) {
 		model_expect(rule_add(model.on->fd, rule), EOPNOTSUPP);
 		return;
 	}

@@ -2,6 +2,7 @@
 /* What the model's syncs make durable, and the power cuts that bring it back. */
 
 #include <errno.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/param.h>
 #include <sys/stat.h>
@@ -14,10 +15,42 @@ static void sync_pages(size_t start, size_t end)
 {
 	end = MIN(end, model_pages(model.live.size));
 	for (; start < end; start++) {
-		model_image_share(&model.durable, &model.live, start);
+		if (!model.dropped[start])
+			model_image_share(&model.durable, &model.live, start);
 		model.durable.size = MAX(model.durable.size,
 					 MIN(model.live.size, (off_t)((start + 1) * PAGE)));
 	}
+}
+
+static void sync_all(void)
+{
+	size_t i;
+
+	for (i = 0; i < model.span; i++) {
+		if (model.dropped[i])
+			continue;
+		model_image_share(&model.durable, &model.live, i);
+		model.durable.touched[i] = false;
+	}
+	model.durable.size = model.live.size;
+}
+
+/* A failed sync takes its dirty pages for clean. */
+static void drop_pages(off_t offset, off_t length)
+{
+	size_t end = model_pages(length ? MIN(offset + length, model.live.size) : model.live.size);
+	size_t i;
+
+	model_log("the sync drops its pages");
+	for (i = offset / PAGE; i < end; i++)
+		model.dropped[i] = model.durable.pages[i] != model.live.pages[i];
+}
+
+static void all_is_durable(void)
+{
+	model_image_copy(&model.durable, &model.live);
+	memset(model.dropped, 0, model.span * sizeof(*model.dropped));
+	model.unsure = false;
 }
 
 static void sync_takes_effect(off_t offset, off_t length)
@@ -26,13 +59,16 @@ static void sync_takes_effect(off_t offset, off_t length)
 	if (length)
 		sync_pages(offset / PAGE, model_pages(offset + length));
 	else
-		model_image_copy(&model.durable, &model.live);
+		sync_all();
 }
 
 static int sync_error(off_t offset, off_t length, int seen)
 {
-	int error = model_rules_judge(ALTMMAP_ON_SYNC, offset, length);
+	bool lose;
+	int error = model_rules_judge_sync(offset, length, &lose);
 
+	if (lose && model.power.state == ALTMMAP_POWER_ARMED)
+		drop_pages(offset, length);
 	if (!error && model.on->mode & ALTMMAP_BACKED)
 		error = model_commit(seen);
 	if (error || model.power.state == ALTMMAP_POWER_DISARMED)
@@ -42,7 +78,11 @@ static int sync_error(off_t offset, off_t length, int seen)
 		model_log("the power fails");
 		model.power.state = ALTMMAP_POWER_OFF;
 		if (model.cut_keeps)
-			model_image_copy(&model.durable, &model.live);
+			sync_all();
+	}
+	if (model.power.state == ALTMMAP_POWER_ARMED && model.fail_in && !--model.fail_in) {
+		drop_pages(offset, length);
+		return EIO;
 	}
 	if (model.power.state == ALTMMAP_POWER_ARMED)
 		sync_takes_effect(offset, length);
@@ -69,7 +109,7 @@ static void adopt_survivors(void)
 		size_t index = offset / PAGE;
 		ssize_t got;
 
-		if (model.durable.pages[index] == model.live.pages[index])
+		if (model.dropped[index] || model.durable.pages[index] == model.live.pages[index])
 			continue;
 		got = pread(model.on->fd, model.buffer, PAGE, offset);
 		model_expect(got, 0);
@@ -90,11 +130,14 @@ static void cut_now(void)
 	model_expect(power_cut(model.on->fd, cut), 0);
 
 	if (model.power.state == ALTMMAP_POWER_ARMED && cut.keep_percent == 100)
-		model_image_copy(&model.durable, &model.live);
+		sync_all();
 	else if (model.power.state == ALTMMAP_POWER_ARMED && cut.keep_percent)
 		adopt_survivors();
+	/* A dropped page may reach past the size. */
+	model_image_resize(&model.durable, model.durable.size);
 	model_restored(&model.durable);
-	model_image_copy(&model.durable, &model.live);
+	all_is_durable();
+	model.fail_in = 0;
 	model.power.state = ALTMMAP_POWER_ARMED;
 	model.power.cut_in = 0;
 	model_image_verify(&model.live, model.on->fd, "the object");
@@ -114,16 +157,31 @@ static void cut_later(void)
 	}
 }
 
+static void fail_later(void)
+{
+	struct altmmap_cut cut = { .at_sync = 1 + model_below(2), .flags = ALTMMAP_CUT_FAIL };
+	bool off = model.power.state == ALTMMAP_POWER_OFF;
+
+	model_log("fail sync %llu", cut.at_sync);
+	model_expect(power_cut(model.on->fd, cut), off ? EBUSY : 0);
+	if (!off)
+		model.fail_in = cut.at_sync;
+}
+
 static void arm(void)
 {
 	bool off = model.power.state == ALTMMAP_POWER_OFF;
 
 	model_log("arm");
 	model_expect(power_arm(model.on->fd), off ? EBUSY : 0);
-	if (!off) {
-		model.power = (struct altmmap_power) { .state = ALTMMAP_POWER_ARMED };
-		model_image_copy(&model.durable, &model.live);
-	}
+	if (off)
+		return;
+	if (model.power.state == ALTMMAP_POWER_DISARMED)
+		all_is_durable();
+	else
+		sync_all();
+	model.power = (struct altmmap_power) { .state = ALTMMAP_POWER_ARMED };
+	model.fail_in = 0;
 }
 
 static void disarm(void)
@@ -136,7 +194,8 @@ static void disarm(void)
 void model_step_power(void)
 {
 	static void (*const choices[])(void) = {
-		cut_now, cut_now, cut_now, cut_now, cut_later, cut_later, arm, disarm
+		cut_now, cut_now, cut_now, cut_now, cut_later, cut_later, arm, disarm,
+		fail_later, fail_later, fail_later
 	};
 	struct altmmap_power seen;
 
@@ -149,6 +208,8 @@ void model_step_power(void)
 
 	if (model.power.state == ALTMMAP_POWER_DISARMED)
 		arm();
+	else if (model.unsure)
+		disarm();
 	else
 		choices[model_below(sizeof(choices) / sizeof(*choices))]();
 }
