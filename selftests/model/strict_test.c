@@ -107,10 +107,18 @@ static char *slot_path(char *path, struct slot slot)
 
 #define PATH(slot) slot_path((char [2 * NODES + 4]) {}, slot)
 
+/* Often one that a recent operation touched, or operations would seldom depend on each other. */
 static int pick_node(mode_t type)
 {
 	int pick = NOTHING, seen = 0;
 
+	for (int i = nr_ops - 1; i >= 0 && below(5); i--) {
+		int end = below(ops[i].count);
+		int node = below(2) ? ops[i].nodes[end] : ops[i].slots[end].dir;
+
+		if (nodes[node].type == type && (node == ROOT || slot_of(node).dir))
+			return node;
+	}
 	for (int node = ROOT; node < NODES; node++)
 		if (nodes[node].type == type && (node == ROOT || slot_of(node).dir) && !below(++seen))
 			pick = node;
@@ -477,7 +485,7 @@ static void run_and_cut(const char *dir)
 
 static unsigned long cuts(void)
 {
-	return setting("ALTMMAP_STRICT_CUTS", has_fail_nth() ? 30 : 60);
+	return setting("ALTMMAP_STRICT_CUTS", has_fail_nth() ? 40 : 100);
 }
 
 FIXTURE(strict) {
