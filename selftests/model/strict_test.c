@@ -150,10 +150,21 @@ static bool op_is_in(const struct op *op, int dir)
 	return op->slots[0].dir == dir || op->slots[op->count - 1].dir == dir;
 }
 
-/* Whether @op put @dir, or a directory above it, where it is. */
+static bool was_placed(int dir)
+{
+	for (int i = 0; i < nr_ops; i++)
+		if (op_sets(&ops[i], slot_of(dir)) == dir)
+			return true;
+	return false;
+}
+
+/*
+ * Whether @op put @dir, or a directory above it, where it is. One that has stayed
+ * in its place since the last cut exists whatever becomes of those above it.
+ */
 static bool op_leads_to(const struct op *op, int dir)
 {
-	for (; dir != ROOT; dir = slot_of(dir).dir)
+	for (; dir != ROOT && was_placed(dir); dir = slot_of(dir).dir)
 		if (op_sets(op, slot_of(dir)) == dir)
 			return true;
 	return false;
