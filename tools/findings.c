@@ -29,13 +29,16 @@ struct finding *finding_of(struct findings *findings, __u64 cause)
 /* Make way for a smaller failure with the same cause. */
 void finding_clear(struct finding *finding)
 {
-	char *texts[] = { finding->call, finding->failed_call, finding->kept, finding->lost,
-			  finding->survivors, finding->failure, finding->output, finding->folder };
-
 	if (finding->folder)
 		folder_remove_at(AT_FDCWD, finding->folder);
-	for (size_t i = 0; i < sizeof(texts) / sizeof(*texts); i++)
-		free(texts[i]);
+	free(finding->call);
+	free(finding->failed_call);
+	free(finding->kept);
+	free(finding->lost);
+	free(finding->survivors);
+	free(finding->failure);
+	free(finding->output);
+	free(finding->folder);
 	*finding = (struct finding) { finding->cause, finding->count, .next = finding->next };
 }
 
