@@ -97,7 +97,7 @@ static void read_dir(struct history *history, int fd, struct node *dir, int dept
 /* Does its owner have to give itself access first? Root need not. */
 bool access_is_forced(const struct stat *st)
 {
-	return geteuid() && st->st_uid == geteuid() && (st->st_mode & S_IRWXU) != S_IRWXU;
+	return geteuid() && st->st_uid == geteuid() && (st->st_mode & 0700) != 0700;
 }
 
 int open_dir_at(int parent, const char *name, const struct stat *st)
@@ -105,7 +105,7 @@ int open_dir_at(int parent, const char *name, const struct stat *st)
 	int fd;
 
 	if (access_is_forced(st))
-		fchmodat(parent, name, st->st_mode | S_IRWXU, AT_SYMLINK_NOFOLLOW);
+		fchmodat(parent, name, st->st_mode | 0700, AT_SYMLINK_NOFOLLOW);
 	fd = openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
 	if (fd < 0)
 		fail_errno(NULL, "cannot open the directory %s", name);

@@ -122,8 +122,8 @@ seeds_agree_with_the_module()
 		mkdir "$mnt/$seed"
 		altmmapctl powercut "$mnt/$seed" --arm
 		(cd "$mnt/$seed" && sh -c "$write")
-		altmmapctl powercut "$mnt/$seed" --keep 30 --seed $seed
-		crashtest 0 --at-sync exit --keep 30 --seed $seed --run "$write" --check "cmp f ../$seed/f"
+		altmmapctl powercut "$mnt/$seed" --keep 30 --seed "$seed"
+		crashtest 0 --at-sync exit --keep 30 --seed "$seed" --run "$write" --check "cmp f ../$seed/f"
 	done
 	exits 1 cmp "$mnt/1/f" "$mnt/4294967298/f"
 }
@@ -144,10 +144,10 @@ rules_hit_only_the_commands()
 more_is_written_than_can_be_recorded()
 {
 	limit=/sys/module/altmmap/parameters/max_memory
-	read -r before <$limit
-	trap 'echo $before >$limit; stop_jobs' EXIT
+	read -r before <"$limit"
+	trap 'echo "$before" >"$limit"; stop_jobs' EXIT
 	read -r used </sys/class/misc/altmmap-control/used_memory
-	echo $((used + 1048576)) >$limit
+	echo $((used + 1048576)) >"$limit"
 	set -- --at-sync exit --keep 0 --check 'test -s f' --run \
 		'for n in 1 2 3 4 5 6; do dd if=/dev/urandom of=f bs=256k count=1 conv=notrunc,fsync; done'
 	crashtest 0 "$@"

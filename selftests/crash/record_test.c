@@ -467,7 +467,7 @@ static int cut_and_hold(int dir, int ready, int go)
 
 	child = child_fork();
 	if (!child)
-		_exit(IN_CHILD((*started = true, syscall(SYS_sync))));
+		_exit(IN_CHILD(({ *started = true; syscall(SYS_sync); 0; })));
 	while (!*started)
 		usleep(1000);
 	usleep(300000);

@@ -42,6 +42,12 @@ uint64_t frame_at(const void *p)
 	return entry & PAGEMAP_PRESENT ? entry & PAGEMAP_FRAME : 0;
 }
 
+/* Later kernels make a whole folio writable unseen, so the module keeps to single pages. */
+bool tracked_runs_are_large(void)
+{
+	return !kernel_at_least(6, 17);
+}
+
 bool in_large_folio(const void *p)
 {
 	try_load(p);

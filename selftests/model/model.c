@@ -215,7 +215,8 @@ static bool awaits_huge(void)
 
 bool model_expects_run(void)
 {
-	return model.on->way != WAY_TMPFS && !(model.on->mode & (ALTMMAP_HUGE | ALTMMAP_BACKED)) &&
+	return tracked_runs_are_large() &&
+	       model.on->way != WAY_TMPFS && !(model.on->mode & (ALTMMAP_HUGE | ALTMMAP_BACKED)) &&
 	       !unmet(NEED_THP);
 }
 
