@@ -17,6 +17,9 @@
 #include <linux/ioctl.h>
 #include <linux/types.h>
 
+/* Of the release that this header came with: the module, the tool and the packages. */
+#define ALTMMAP_VERSION		"1.1.0"
+
 #define ALTMMAP_CONTROL_PATH	"/dev/altmmap-control"
 #define ALTMMAP_NODE_PREFIX	"/dev/altmmap"
 #define ALTMMAP_SUPER_MAGIC	0x616c746d	/* statfs f_type, "altm" */
