@@ -2,9 +2,9 @@
 #
 # make              altmmap.ko and tools/altmmapctl; KDIR= names the kernel
 # make run          a demonstration in a guest, or CMD='...' there
-# make shell        a prompt in a guest
-# make test         the selftests; KERNEL=, TEST=, ARGS= and SEED= narrow the run
-# make test-all     the same on every kernel: also the newest, arm64 and 32-bit
+# make shell        a prompt in a guest; both start in a copy of DIR=, and bring /out to OUT=
+# make test         the selftests on 6.12; KERNEL=, TEST=, ARGS= and SEED= narrow the run
+# make test-all     the same on every kernel, and the tests that drive guests from the host
 # make test-install installation, proven in a scratch root and a guest
 # make torture      races on the debug kernel, for SECONDS=1800
 # make coverage     the module's line coverage under the selftests
@@ -38,14 +38,14 @@ run:
 	@scripts/run "$$CMD"
 
 shell:
-	@scripts/vm
+	@scripts/run --shell
 
 test test-install coverage lint:
 	@scripts/$@
 
 test-all:
 	@KERNEL='$(filter-out %+32,$(ALL_KERNELS))' scripts/lint warnings
-	@KERNEL='$(ALL_KERNELS)' scripts/test
+	@KERNEL='$(ALL_KERNELS)' HOST=1 scripts/test
 
 torture:
 	@KERNEL='$(or $(KERNEL),debug)' TEST=torture ALTMMAP_TORTURE_SECONDS=$(SECONDS) \

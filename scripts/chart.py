@@ -96,17 +96,13 @@ def markdown(about: dict[str, str], cases: list[Case]) -> str:
         if case.group != group:
             group = case.group
             lines += ["", f"### {group.capitalize()}", "",
-                      ("| Case | Subject | Median | Faults | Peer | Median | Faults "
-                       "| Speed-up | Target |"),
-                      "|---|---|--:|--:|---|--:|--:|--:|---|"]
+                      "| Case | Subject | Median | Peer | Median | Speed-up |",
+                      "|---|---|--:|---|--:|--:|"]
         for index, row in enumerate(case.rows):
             subject, peer = row.names()
-            target = row.target.replace(">=", "≥ ").replace("<", "< ")
-            if row.verdict != "-":
-                target = f"{target}, {row.verdict.lower()}".removeprefix("-, ")
             cells = ["" if index else f"{case.title} (`{case.name}`)",
-                     subject, cell(row.subject, case.unit), row.subject.faults,
-                     peer, cell(row.peer, case.unit), row.peer.faults, row.speed_up, target]
+                     subject, cell(row.subject, case.unit), peer, cell(row.peer, case.unit),
+                     row.speed_up]
             lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 
@@ -145,11 +141,7 @@ def svg(about: dict[str, str], cases: list[Case]) -> str:
             ends = [place(1), place(ratio)]
             body += [label(LEFT - 10, y, " against ".join(row.names()), "end"),
                      box(ends[0], ends[1], y - 10, 11, FASTER if ratio >= 1 else SLOWER)]
-            if row.target != "-":
-                ends.append(place(float(row.target.strip(">=x"))))
-                body.append(box(ends[-1] - 1, ends[-1] + 1, y - 12, 15, INK))
-            missed = ", missed" if row.verdict == "MISSED" else ""
-            body.append(label(max(ends) + 6, y, row.speed_up + missed))
+            body.append(label(max(ends) + 6, y, row.speed_up))
 
     axis: list[str] = []
     for power in range(low, high + 1):
@@ -161,7 +153,7 @@ def svg(about: dict[str, str], cases: list[Case]) -> str:
         (f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {y + LINE}" '
          f'font-family="sans-serif" font-size="12" fill="{INK}">'),
         box(0, WIDTH, 0, y + LINE, "#fff"),
-        label(12, 24, "Speed-up over each peer; a black mark is the target", weight="bold"),
+        label(12, 24, "Speed-up over each peer", weight="bold"),
         label(12, 42, describe(about)),
         *axis, *body, "</svg>\n"])
 

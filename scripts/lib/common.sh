@@ -30,6 +30,13 @@ usage()
 	exit 2
 }
 
+# Neither kbuild nor the kselftest makefiles can quote a path.
+for path in "$top" "$cache"; do
+	[[ $path != *[[:space:]]* ]] ||
+		die "the kernel's makefiles cannot work in '$path', which has a space in it; move it"
+done
+unset path
+
 # A short cache key for standard input.
 digest()
 {

@@ -3,7 +3,8 @@
 
 A code block whose first line is a comment with a file's name is saved as that
 file. In a console block, "$ " starts a command and the rest is its output, where
-"..." stands for any text, or alone on a line for any lines. cc runs on the host.
+"..." stands for any text, or alone on a line for any lines. As a reader
+would, this runs cc on the host, and the rest in "make shell".
 """
 
 import re
@@ -41,10 +42,8 @@ def run(commands, directory):
             subprocess.run(command, shell=True, cwd=directory, check=True)
     (directory / "session").write_text("".join(f"echo {MARK}{command}" for command in commands
                                                if not command.startswith("cc ")))
-    guest = subprocess.run([TOP / "scripts/vm", "--timeout", "900", "--unload",
-                            "--log", TOP / "build/logs/examples.console",
-                            "--add", f"{directory}:/examples",
-                            "cp -r /examples/. /scratch; cd /scratch; sh session 2>&1 | cat"],
+    guest = subprocess.run(["make", "-sC", TOP, "shell", f"DIR={directory}"], timeout=900,
+                           input="sh session 2>&1 | cat\n",
                            stdout=subprocess.PIPE, text=True, check=False)
     return guest.stdout.split(MARK)[1:], guest.returncode == 0
 
@@ -54,7 +53,7 @@ def main():
         steps = extract((TOP / sys.argv[1]).read_text(), Path(directory))
         outputs, ended_well = run([command for command, _ in steps], Path(directory))
 
-    results = [(ended_well and len(steps) > 0, "the guest ends with nothing left behind")]
+    results = [(ended_well and len(steps) > 0, "the guest ends well")]
     for command, expected in (step for step in steps if not step[0].startswith("cc ")):
         output = outputs.pop(0) if outputs else "(not run)\n"
         results.append((matches(expected, output), command.splitlines()[0]))

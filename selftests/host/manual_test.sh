@@ -1,6 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
-# The man pages and the completion keep up with altmmapctl and the ABI.
+# The manual and the completion keep up with altmmapctl and the ABI.
 
 build=$(mktemp -d) || exit
 trap 'rm -rf "$build"' EXIT
@@ -26,9 +26,9 @@ completions()
 
 expect 'altmmapctl(8) has every option' \
 	"$(altmmapctl --help | grep -oE -- '--[a-z-]+' | missing tools/altmmapctl.8)" ''
-expect 'altmmap(4) has every ioctl' \
+expect 'the reference has every ioctl' \
 	"$(sed -n 's/^#define ALTMMAP_IOC_\(\w*\).*_IO[RW].*/\1/p' uapi/altmmap.h |
-		missing docs/altmmap.4)" ''
+		missing docs/interface.md)" ''
 expect 'commands complete' "$(completions cr)" 'create crashtest'
 expect 'options complete' "$(completions crashtest /mnt --se)" '--setup --seeds --seed'
 expect 'values complete' "$(completions inject /mnt --on w)" write
