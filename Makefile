@@ -1,17 +1,17 @@
 # SPDX-License-Identifier: GPL-2.0
 #
-# make              altmmap.ko and tools/altmmapctl; KDIR= names the kernel
+# make              altmmap.ko, tools/altmmapctl and the C library; KDIR= names the kernel
 # make run          a demonstration in a guest, or CMD='...' there
 # make shell        a prompt in a guest; both start in a copy of DIR=, and bring /out to OUT=
 # make test         the selftests on 6.12; KERNEL=, TEST=, ARGS= and SEED= narrow the run
 # make test-all     the same on every kernel, and the tests that drive guests from the host
-# make test-install installation, proven in a scratch root and a guest
+# make test-install installation, proven in a scratch root and a guest; FROM=COMMIT upgrades
 # make torture      races on the debug kernel, for SECONDS=1800
 # make coverage     the module's line coverage under the selftests
 # make bench        the benchmark; BENCH='...' are its arguments
 # make selftests    the suite in build/kselftest, for a test machine of your own
 # make lint         checkpatch, shellcheck, ruff, mypy, sparse and a W=1 build
-# make install      with DKMS; also uninstall. DESTDIR= and PREFIX= are honoured
+# make install      with DKMS; also uninstall. DESTDIR=, PREFIX= and LIBDIR= are honoured
 # make deb          the same as a Debian package, in build/
 # make clean        remove what was built here, but not the cache of kernels
 
@@ -26,10 +26,10 @@ SECONDS := 1800
 KBUILD_FILES := $(addprefix altmmap.,ko o mod mod.c mod.o mod.gcno) .module-common.o \
 	.module-common.gcno Module.symvers modules.order
 
-all: module tools
+all: module tools lib
 
-tools:
-	@$(MAKE) --no-print-directory -C tools
+tools lib:
+	@$(MAKE) --no-print-directory -C $@
 
 module selftests kernels:
 	@scripts/build $@
@@ -51,7 +51,7 @@ torture:
 	@KERNEL='$(or $(KERNEL),debug)' TEST=torture ALTMMAP_TORTURE_SECONDS=$(SECONDS) \
 		ALTMMAP_TIMEOUT=$$((2 * $(SECONDS) + 900)) scripts/test
 
-install deb: tools
+install: tools lib
 install uninstall deb:
 	@scripts/package $@
 
@@ -60,6 +60,7 @@ bench:
 
 clean:
 	@$(MAKE) --no-print-directory -C tools clean
+	@$(MAKE) --no-print-directory -C lib clean
 	@$(MAKE) --no-print-directory -C selftests clean
 	rm -rf build
 	rm -f $(KBUILD_FILES) $(KBUILD_FILES:%=.%.cmd) $(KBUILD_FILES:%=.%.d)
@@ -68,5 +69,5 @@ clean:
 help:
 	@sed -n '3,/^$$/s/^# //p' Makefile
 
-.PHONY: all tools module selftests kernels run shell test test-all test-install torture \
+.PHONY: all tools lib module selftests kernels run shell test test-all test-install torture \
 	coverage bench lint install uninstall deb clean help
