@@ -21,7 +21,7 @@ _altmmapctl()
 
 	COMPREPLY=()
 	if ((COMP_CWORD == 1)); then
-		_altmmapctl_words --help "$(_altmmapctl_usage |
+		_altmmapctl_words --help --version "$(_altmmapctl_usage |
 			awk '$1 == "altmmapctl" && !seen[$2]++ { print $2 }')"
 		return
 	fi

@@ -84,11 +84,11 @@ static int lock_directory_of(const char *file)
 }
 
 /* Returns the node's number. */
-int attach_file(const char *path, __u32 flags, __u64 max_resident)
+int attach_file(int control, const char *path, __u32 flags, __u64 max_resident)
 {
 	struct altmmap_attach request = { .max_resident = max_resident, .flags = flags };
 	int access = flags & ALTMMAP_READONLY ? O_RDONLY : O_RDWR;
-	int control = open_control(), directory = -1, node;
+	int directory = -1, node;
 	/* Every symbolic link to the file must lead to the same journal. */
 	char *file = realpath(path, NULL), *journal;
 	struct stat st;
@@ -110,7 +110,7 @@ int attach_file(const char *path, __u32 flags, __u64 max_resident)
 	if (directory >= 0 && fsync(directory))
 		fail_errno(NULL, "cannot sync the directory of %s", journal);
 
-	node = ioctl(control, ALTMMAP_IOC_ATTACH, &request);
+	node = altmmap_attach_file(control, &request, sizeof(request));
 	if (node < 0)
 		fail_errno(attach_reasons, "cannot attach %s", path);
 	journal_keep();

@@ -4,6 +4,6 @@
 
 #include <linux/types.h>
 
-int attach_file(const char *path, __u32 flags, __u64 max_resident);
+int attach_file(int control, const char *path, __u32 flags, __u64 max_resident);
 
 #endif

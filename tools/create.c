@@ -16,11 +16,10 @@ static __u32 flag_if(const struct option *option, __u32 flag)
 	return option->value ? flag : 0;
 }
 
-static int create_node(__u64 size, __u32 flags)
+static int create_node(int control, __u64 size, __u32 flags)
 {
 	static const struct reason reasons[] = { REASON_TOO_MANY_NODES, REASON_NO_NODE_LEFT, { } };
-	struct altmmap_create request = { .size = size, .flags = flags };
-	int node = ioctl(open_control(), ALTMMAP_IOC_CREATE, &request);
+	int node = altmmap_create_node(control, size, flags);
 
 	if (node < 0)
 		fail_errno(reasons, "cannot create a node");
@@ -44,6 +43,8 @@ static int do_create(char **words)
 	struct option transactional = { "--transactional", FLAG };
 	struct option resident = { "--max-resident", VALUE };
 	struct option read_only = { "--read-only", FLAG }, adopt = { "--adopt-journal", FLAG };
+	int control, node;
+	__u64 bytes;
 	__u32 flags;
 
 	parse_options(words, OPTIONS(&size, &huge, &untracked, &backing, &transactional,
@@ -57,10 +58,13 @@ static int do_create(char **words)
 	flags = flag_if(&huge, ALTMMAP_HUGE) | flag_if(&untracked, ALTMMAP_UNTRACKED) |
 		flag_if(&transactional, ALTMMAP_TRANSACTIONAL) |
 		flag_if(&read_only, ALTMMAP_READONLY) | flag_if(&adopt, ALTMMAP_ATTACH_ADOPT);
+	bytes = backing.value ? resident_value(&resident) : size_value(&size);
+	control = open_control();
 	if (backing.value)
-		print_node(attach_file(backing.value, flags, resident_value(&resident)));
+		node = attach_file(control, backing.value, flags, bytes);
 	else
-		print_node(create_node(size_value(&size), flags));
+		node = create_node(control, bytes, flags);
+	print_new_node(control, node);
 	return EXIT_SUCCESS;
 }
 
@@ -75,14 +79,12 @@ static const struct reason destroy_reasons[] = {
 /* @cause is why the node did not go by itself. */
 static void destroy_by_force(int control, int node, const char *path, int cause)
 {
-	struct altmmap_destroy request = { node, ALTMMAP_DESTROY_FORCE | ALTMMAP_DESTROY_REPORT };
-	int left = ioctl(control, ALTMMAP_IOC_DESTROY, &request);
+	int left = altmmap_destroy_node(control, node, ALTMMAP_DESTROY_FORCE | ALTMMAP_DESTROY_REPORT);
 	const char *why = cause == ESTALE ? "its file was changed from outside" : strerror(cause);
 
 	/* An older module stays loaded through an upgrade for as long as a file is attached. */
 	if (left < 0 && errno == EINVAL) {
-		request.flags = ALTMMAP_DESTROY_FORCE;
-		left = ioctl(control, ALTMMAP_IOC_DESTROY, &request);
+		left = altmmap_destroy_node(control, node, ALTMMAP_DESTROY_FORCE);
 		if (!left)
 			note("%s: %s. The loaded module is too old to tell what that leaves: keep the journal.",
 			     path, why);
@@ -103,7 +105,6 @@ static void destroy_by_force(int control, int node, const char *path, int cause)
 static int do_destroy(char **words)
 {
 	struct option path = { "NODE", OPERAND }, force = { "--force", FLAG };
-	struct altmmap_destroy request = {};
 	int node, control;
 
 	parse_options(words, OPTIONS(&path, &force));
@@ -112,9 +113,8 @@ static int do_destroy(char **words)
 		fail("'altmmapctl list' shows the nodes. Remove a file on a mount with rm.",
 		     "%s is not an altmmap node", path.value);
 
-	request.node = node;
 	control = open_control();
-	if (!ioctl(control, ALTMMAP_IOC_DESTROY, &request))
+	if (!altmmap_destroy_node(control, node, 0))
 		return EXIT_SUCCESS;
 	if (force.value)
 		destroy_by_force(control, node, path.value, errno);

@@ -27,7 +27,7 @@ static int open_tracker(const char *path)
 		{ }
 	};
 	struct target target = open_target(path, O_RDONLY, OBJECT);
-	int tracker = ioctl(target.fd, ALTMMAP_IOC_TRACK, &(struct altmmap_flags) {});
+	int tracker = altmmap_track(target.fd);
 
 	if (tracker < 0)
 		fail_errno(reasons, "cannot track %s", path);
@@ -39,18 +39,16 @@ static int open_tracker(const char *path)
 static void print_ranges(int tracker)
 {
 	static struct altmmap_range ranges[MAX_RANGES];
-	struct altmmap_collect collect;
+	__u32 remaining;
 
 	do {
-		collect = (struct altmmap_collect) {
-			.ranges = (unsigned long)ranges,
-			.capacity = MAX_RANGES,
-		};
-		if (ioctl(tracker, ALTMMAP_IOC_COLLECT, &collect))
+		int count = altmmap_collect_ranges(tracker, ranges, MAX_RANGES, &remaining, NULL);
+
+		if (count < 0)
 			fail_errno(NULL, "cannot collect the written ranges");
-		for (__u32 i = 0; i < collect.count; i++)
+		for (int i = 0; i < count; i++)
 			printf("%llu %llu\n", ranges[i].offset, ranges[i].length);
-	} while (collect.remaining);
+	} while (remaining);
 	flush_output();
 }
 

@@ -19,7 +19,8 @@ static __u32 event_value(const struct option *option)
 	usage_error("%s '%s' is not read, write or sync", option->name, option->value);
 }
 
-static int change_rules(const char *path, unsigned long request, void *argument)
+/* Add @rule, or without one remove all. */
+static int change_rules(const char *path, const struct altmmap_rule *rule)
 {
 	static const struct reason reasons[] = {
 		{ ENOSPC, "it has as many rules as it may", "Remove them with --clear." },
@@ -32,9 +33,10 @@ static int change_rules(const char *path, unsigned long request, void *argument)
 		{ EOPNOTSUPP, "--lose shows at a power cut, and what is untracked or backed has none" },
 		{ }
 	};
-	bool loses = request == ALTMMAP_IOC_RULE_ADD && ((struct altmmap_rule *)argument)->flags;
+	bool loses = rule && rule->flags;
+	int fd = open_target(path, O_WRONLY, OBJECT | DIRECTORY).fd;
 
-	if (ioctl(open_target(path, O_WRONLY, OBJECT | DIRECTORY).fd, request, argument))
+	if (rule ? altmmap_add_rule(fd, rule, sizeof(*rule)) : altmmap_clear_rules(fd))
 		fail_errno(loses && errno == EOPNOTSUPP ? no_cuts : reasons,
 			   "cannot change the rules of %s", path);
 	return EXIT_SUCCESS;
@@ -56,7 +58,7 @@ static int do_inject(char **words)
 	option_excludes(&clear, OPTIONS(&on, &range, &skip, &times, &chance, &seed, &error,
 					&delay, &lose));
 	if (clear.value)
-		return change_rules(path.value, ALTMMAP_IOC_RULE_CLEAR, &(struct altmmap_flags) {});
+		return change_rules(path.value, NULL);
 
 	rule.on = event_value(&on);
 	option_excludes(&error, OPTIONS(&delay));
@@ -78,7 +80,7 @@ static int do_inject(char **words)
 	rule.delay_ms = number_value(&delay, 1, ALTMMAP_MAX_DELAY_MS, 0);
 	if (error.value)
 		rule.error = *error.value ? errno_value(&error) : EIO;
-	return change_rules(path.value, ALTMMAP_IOC_RULE_ADD, &rule);
+	return change_rules(path.value, &rule);
 }
 
 const struct command inject_command = {

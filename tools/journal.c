@@ -127,10 +127,10 @@ static enum contents contents_of(int fd, off_t size)
 static bool is_attached(int fd)
 {
 	struct altmmap_attach probe = { .file_fd = fd, .journal_fd = -1, .flags = ALTMMAP_READONLY };
-	int control = open_control(), node = ioctl(control, ALTMMAP_IOC_ATTACH, &probe);
+	int control = open_control(), node = altmmap_attach_file(control, &probe, sizeof(probe));
 
 	if (node >= 0)
-		ioctl(control, ALTMMAP_IOC_DESTROY, &(struct altmmap_destroy) { node });
+		altmmap_destroy_node(control, node, 0);
 	close(control);
 	return node < 0;
 }

@@ -14,7 +14,7 @@
 static void list_node(int node)
 {
 	struct altmmap_info info;
-	const char *file;
+	const char *detail;
 	char path[32];
 
 	if (!read_node_info(node, &info))
@@ -27,10 +27,13 @@ static void list_node(int node)
 		return;
 	}
 
-	file = backing_file(node);
+	detail = info.flags & ALTMMAP_SNAPSHOT ? snapshot_origin(node) : backing_file(node);
 	printf("%-16s %7s", path, size_name(info.size));
-	printf(" %8s %8llu  %s%s%s\n", size_name(info.resident_pages * info.page_size),
-	       info.mappings, mode_name(info.flags), file ? "  " : "", file ?: "");
+	printf(" %8s %8llu  %s", size_name(info.resident_pages * info.page_size), info.mappings,
+	       mode_name(info.flags));
+	if (detail)
+		printf("  %s%s", info.flags & ALTMMAP_SNAPSHOT ? "of " : "", detail);
+	putchar('\n');
 }
 
 static int do_list(char **words)
@@ -63,6 +66,7 @@ const struct command list_command = {
 	.name = "list",
 	.run = do_list,
 	.usage = "  altmmapctl list [--json]\n",
-	.help = "List all nodes. This needs no privilege, but only root sees backing files.\n\n"
+	.help = "List all nodes, and what each snapshot is of. This needs no privilege, but only\n"
+		"root sees backing files.\n\n"
 		"  --json  an array of objects, with exact sizes and every counter\n",
 };

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* altmmapctl: find the command, or explain how to give one. */
 
+#include <altmmap.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
@@ -30,6 +31,7 @@ static int overview(FILE *to)
 	fputs("\nPATH is a node, such as /dev/altmmap0, or a file on an altmmap mount.\n"
 	      "SIZE is like 4096, 64k, 64M, 64MiB, 1.5G or 0x1000; units are powers of 1024.\n"
 	      "The exit status is 0 when done, 1 on failure and 2 for wrong usage.\n"
+	      "'altmmapctl --version' prints the release.\n"
 	      "'altmmapctl COMMAND --help' and altmmapctl(8) say more.\n", to);
 	return to == stdout ? EXIT_SUCCESS : EXIT_USAGE;
 }
@@ -53,6 +55,12 @@ static int dispatch(char **words)
 		return overview(stderr);
 	if (is_help(words[0]) || !strcmp(words[0], "help"))
 		return words[1] ? help(find_command(words[1])) : overview(stdout);
+	if (!strcmp(words[0], "--version")) {
+		if (words[1])
+			usage_error("unexpected argument '%s'", words[1]);
+		puts("altmmapctl " ALTMMAP_VERSION);
+		return EXIT_SUCCESS;
+	}
 
 	command = find_command(*words++);
 	for (int i = 0; words[i] && strcmp(words[i], "--"); i++)

@@ -10,6 +10,7 @@
 
 #include "fields.h"
 #include "object.h"
+#include "origin.h"
 #include "target.h"
 
 #define MEMBER(m, show)	{ #m, offsetof(struct altmmap_info, m), \
@@ -91,6 +92,14 @@ const char *backing_file(int node)
 	return read_attribute(node, "backing_file");
 }
 
+/* NULL for what is not a snapshot, and with a module that does not tell. */
+const char *snapshot_origin(int node)
+{
+	const char *origin = read_attribute(node, "origin");
+
+	return origin ? origin_name(origin) : NULL;
+}
+
 /* Needs no access to the node, and does not make it busy. False if it is gone. */
 bool read_node_info(int node, struct altmmap_info *info)
 {
@@ -117,6 +126,7 @@ void show_object(const char *path, int node, const struct altmmap_info *info)
 	for (const struct mode *mode = modes; mode->name; mode++)
 		json_flag(mode->name, info->flags & mode->flag);
 	field_text("backing_file", backing_file(node));
+	field_text("origin", snapshot_origin(node));
 
 	for (const struct member *member = members; member->name; member++) {
 		const void *from = (const char *)info + member->offset;

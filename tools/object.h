@@ -5,9 +5,10 @@
 #include <altmmap.h>
 #include <stdbool.h>
 
-/* Both return a buffer that the next call reuses. */
+/* These return a buffer that the next call reuses. */
 const char *mode_name(__u32 flags);
 const char *backing_file(int node);
+const char *snapshot_origin(int node);
 
 bool read_node_info(int node, struct altmmap_info *info);
 void show_object(const char *path, int node, const struct altmmap_info *info);

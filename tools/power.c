@@ -16,7 +16,7 @@ struct altmmap_power power_state(const struct target *target)
 {
 	struct altmmap_power power = {};
 
-	if (ioctl(target->fd, ALTMMAP_IOC_POWER, &power))
+	if (altmmap_get_power(target->fd, &power, sizeof(power)))
 		fail_errno(NULL, "cannot read the power state of %s", target->path);
 	return power;
 }
@@ -42,7 +42,7 @@ void power_arm(const struct target *target, __u32 flags)
 	};
 
 	refuse_while_off(target);
-	if (ioctl(target->fd, ALTMMAP_IOC_ARM, &(struct altmmap_flags) { flags }))
+	if (altmmap_arm(target->fd, flags))
 		fail_errno(reasons, "cannot arm %s", target->path);
 }
 
@@ -50,7 +50,7 @@ void power_disarm(const struct target *target)
 {
 	static const struct reason reasons[] = { REASON_ARMED_ABOVE, REASON_NOT_OWNER, { } };
 
-	if (ioctl(target->fd, ALTMMAP_IOC_DISARM, &(struct altmmap_flags) {}))
+	if (altmmap_disarm(target->fd))
 		fail_errno(reasons, "cannot disarm %s", target->path);
 }
 
@@ -68,6 +68,6 @@ void power_cut(const struct target *target, const struct altmmap_cut *cut)
 
 	if (cut->at_sync)
 		refuse_while_off(target);
-	if (ioctl(target->fd, ALTMMAP_IOC_CUT, cut))
+	if (altmmap_cut_power(target->fd, cut, sizeof(*cut)))
 		fail_errno(reasons, "cannot cut the power of %s", target->path);
 }

@@ -19,13 +19,15 @@ static void log_call(const struct target *target, struct altmmap_log *log)
 		{ }
 	};
 
-	if (ioctl(target->fd, ALTMMAP_IOC_LOG, log))
+	if (altmmap_read_log(target->fd, log, sizeof(*log)))
 		fail_errno(reasons, "cannot read the recording of %s", target->path);
 }
 
 bool recording_fits(const struct target *target)
 {
-	return !ioctl(target->fd, ALTMMAP_IOC_LOG, &(struct altmmap_log) {}) || errno != ENOSPC;
+	struct altmmap_log log = {};
+
+	return !altmmap_read_log(target->fd, &log, sizeof(log)) || errno != ENOSPC;
 }
 
 void recording_sample(const struct target *target)

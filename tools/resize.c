@@ -18,13 +18,13 @@ static int do_resize(char **words)
 		{ }
 	};
 	struct option path = { "PATH", OPERAND }, size = { "SIZE", OPERAND };
-	struct altmmap_resize request = {};
 	struct target target;
+	__u64 bytes;
 
 	parse_options(words, OPTIONS(&path, &size));
-	request.size = size_value(&size);
+	bytes = size_value(&size);
 	target = open_for_change(path.value);
-	if (ioctl(target.fd, ALTMMAP_IOC_RESIZE, &request))
+	if (altmmap_set_size(target.fd, bytes))
 		fail_errno(reasons, "cannot resize %s", path.value);
 	commit_change(&target);
 	return EXIT_SUCCESS;

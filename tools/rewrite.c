@@ -48,8 +48,7 @@ static bool patch_open(struct patch *patch)
 static void patch_size(struct patch *patch)
 {
 	if (patch_open(patch))
-		patch_did(patch, !ioctl(patch->out, ALTMMAP_IOC_RESIZE,
-					&(struct altmmap_resize) { patch->size }));
+		patch_did(patch, !altmmap_set_size(patch->out, patch->size));
 }
 
 static const void *patch_wants(const struct patch *patch, __u64 at)

@@ -75,7 +75,7 @@ void show_rules(const char *name, int fd)
 	for (__u32 index = 0;; index++) {
 		struct altmmap_rule_info info = { .index = index };
 
-		if (ioctl(fd, ALTMMAP_IOC_RULE_INFO, &info))
+		if (altmmap_get_rule(fd, &info, sizeof(info)))
 			break;
 		if (fields_as_json) {
 			rule_as_json(&info);
@@ -100,7 +100,7 @@ int open_root_above(const char *name)
 		if (!on_altmmap(path))
 			break;
 		fd = open(path, O_RDONLY | O_CLOEXEC);
-		if (fd >= 0 && ioctl(fd, ALTMMAP_IOC_RULE_INFO, &first)) {
+		if (fd >= 0 && altmmap_get_rule(fd, &first, sizeof(first))) {
 			close(fd);
 			fd = -1;
 		}
@@ -114,7 +114,7 @@ bool has_io_rules(int fd)
 {
 	struct altmmap_rule_info info = {};
 
-	for (; !ioctl(fd, ALTMMAP_IOC_RULE_INFO, &info); info.index++)
+	for (; !altmmap_get_rule(fd, &info, sizeof(info)); info.index++)
 		if (info.rule.on != ALTMMAP_ON_SYNC)
 			return true;
 	return false;

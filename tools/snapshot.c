@@ -23,20 +23,19 @@ static int do_snapshot(char **words)
 		{ }
 	};
 	struct option path = { "PATH", OPERAND };
-	struct altmmap_snapshot_fd request = {};
-	struct altmmap_flags none = {};
 	struct target target;
-	int node;
+	int snapshot, control, node;
 
 	parse_options(words, OPTIONS(&path));
 	target = open_target(path.value, O_RDONLY, OBJECT);
-	request.fd = ioctl(target.fd, ALTMMAP_IOC_SNAPSHOT, &none);
-	if (request.fd < 0)
+	snapshot = altmmap_snapshot(target.fd);
+	if (snapshot < 0)
 		fail_errno(take_reasons, "cannot take a snapshot of %s", path.value);
-	node = ioctl(open_control(), ALTMMAP_IOC_PUBLISH, &request);
+	control = open_control();
+	node = altmmap_publish(control, snapshot);
 	if (node < 0)
 		fail_errno(publish_reasons, "cannot publish a snapshot of %s", path.value);
-	print_node(node);
+	print_new_node(control, node);
 	return EXIT_SUCCESS;
 }
 
@@ -51,7 +50,6 @@ static int do_rollback(char **words)
 		{ }
 	};
 	struct option path = { "PATH", OPERAND }, from = { "SNAPSHOT", OPERAND };
-	struct altmmap_snapshot_fd request = {};
 	struct target target, source;
 
 	parse_options(words, OPTIONS(&path, &from));
@@ -61,8 +59,7 @@ static int do_rollback(char **words)
 		     "%s is not a snapshot", from.value);
 
 	target = open_for_change(path.value);
-	request.fd = source.fd;
-	if (ioctl(target.fd, ALTMMAP_IOC_ROLLBACK, &request))
+	if (altmmap_rollback(target.fd, source.fd))
 		fail_errno(reasons, "cannot roll %s back to %s", path.value, from.value);
 	commit_change(&target);
 	return EXIT_SUCCESS;

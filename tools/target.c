@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -40,7 +41,7 @@ int open_control(void)
 		{ EACCES, "permission denied", "Run this as root, or join the altmmap group." },
 		{ }
 	};
-	int fd = open(ALTMMAP_CONTROL_PATH, O_RDWR | O_CLOEXEC);
+	int fd = altmmap_open_control();
 
 	if (fd < 0)
 		fail_errno(reasons, "cannot open %s", ALTMMAP_CONTROL_PATH);
@@ -74,9 +75,20 @@ int node_number(const char *path)
 	return sscanf(basename(device), "altmmap%d", &node) == 1 ? node : -1;
 }
 
-void print_node(int node)
+/* Nobody would know of a node whose path was not printed, so that one is destroyed. */
+void print_new_node(int control, int node)
 {
-	printf("%s%d\n", ALTMMAP_NODE_PREFIX, node);
+	int error;
+
+	signal(SIGPIPE, SIG_IGN);
+	signal(SIGXFSZ, SIG_IGN);
+	if (dprintf(STDOUT_FILENO, "%s%d\n", ALTMMAP_NODE_PREFIX, node) >= 0)
+		return;
+	error = errno;
+	if (altmmap_destroy_node(control, node, 0))
+		note("cannot destroy the new %s%d: %m", ALTMMAP_NODE_PREFIX, node);
+	errno = error;
+	fail_errno(NULL, "cannot write to standard output");
 }
 
 static void check_kind(const struct target *target, mode_t mode, enum target_kinds kinds)
@@ -110,7 +122,7 @@ struct target open_target(const char *path, int access, enum target_kinds kinds)
 	target.fd = open(path, (target.is_directory ? O_RDONLY : access) | O_CLOEXEC);
 	if (target.fd < 0)
 		fail_errno(reasons, "cannot open %s", path);
-	if (!target.is_directory && ioctl(target.fd, ALTMMAP_IOC_INFO, &target.info))
+	if (!target.is_directory && altmmap_get_info(target.fd, &target.info, sizeof(target.info)))
 		fail_errno(NULL, "cannot query %s", path);
 	return target;
 }
@@ -123,8 +135,7 @@ struct target open_for_change(const char *path)
 	if (!(target.info.flags & ALTMMAP_TRANSACTIONAL))
 		return target;
 	/* An older module can only tell of mappings. */
-	if (ioctl(target.fd, ALTMMAP_IOC_EXCLUDE, &(struct altmmap_flags) {}) &&
-	    (errno != ENOTTY || target.info.mappings))
+	if (altmmap_exclude(target.fd) && (errno != ENOTTY || target.info.mappings))
 		fail("Committing this change could commit half of that program's. Stop it first.",
 		     "%s is transactional, and a program has it mapped or open for writing", path);
 	return target;

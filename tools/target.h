@@ -2,10 +2,9 @@
 #ifndef TARGET_H
 #define TARGET_H
 
-#include <altmmap.h>
 #include <fcntl.h>
+#include <libaltmmap.h>
 #include <stdbool.h>
-#include <sys/ioctl.h>
 
 #define SYSFS_CLASS	"/sys/class/altmmap"
 
@@ -39,7 +38,7 @@ bool on_altmmap(const char *path);
 void require_module(void);
 int open_control(void);
 int node_number(const char *path);
-void print_node(int node);
+void print_new_node(int control, int node);
 struct target open_target(const char *path, int access, enum target_kinds kinds);
 struct target open_for_change(const char *path);
 void commit_change(const struct target *target);

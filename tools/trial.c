@@ -135,7 +135,7 @@ void run_finish(void)
 	folder = (struct target) { .fd = -1 };
 	children_kill();
 	/* Nothing can be removed while the power is off. */
-	ioctl(left.fd, ALTMMAP_IOC_DISARM, &(struct altmmap_flags) {});
+	altmmap_disarm(left.fd);
 	close(left.fd);
 	folder_remove_at(AT_FDCWD, left.path);
 	free((char *)left.path);
@@ -221,7 +221,7 @@ bool run_recorded(const struct subject *subject, struct scenario scenario, struc
 		     "--strict and --fail-syncs do not go with a mount's rules on reads or writes");
 	if (!optional)
 		power_arm(&folder, subject->strict ? ALTMMAP_ARM_STRICT : ALTMMAP_ARM_RECORD);
-	else if (ioctl(folder.fd, ALTMMAP_IOC_ARM, &(struct altmmap_flags) { ALTMMAP_ARM_RECORD }))
+	else if (altmmap_arm(folder.fd, ALTMMAP_ARM_RECORD))
 		return false;
 
 	failure = run_to_cut(subject, scenario, (struct altmmap_cut) {});

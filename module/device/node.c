@@ -216,6 +216,21 @@ int altmmap_node_destroy(u32 number, bool force)
 	return err;
 }
 
+/* The number of @obj's node, or -ENOENT. */
+int altmmap_node_number(const struct altmmap_object *obj)
+{
+	struct altmmap_node *node;
+	unsigned long index;
+	int number = -ENOENT;
+
+	mutex_lock(&altmmap_nodes_lock);
+	xa_for_each(&nodes, index, node)
+		if (node->obj == obj)
+			number = index;
+	mutex_unlock(&altmmap_nodes_lock);
+	return number;
+}
+
 int __init altmmap_node_init(void)
 {
 	node_major = __register_chrdev(0, 0, ALTMMAP_MAX_NODES, "altmmap", &node_fops);

@@ -5,7 +5,9 @@
 
 #include "backing/attach.h"
 #include "device/info.h"
+#include "device/node.h"
 #include "device/sysfs.h"
+#include "snapshot/snapshot.h"
 
 #define INFO_ATTR(field)								\
 static ssize_t field##_show(struct device *dev, struct device_attribute *attr, char *buf) \
@@ -38,6 +40,32 @@ static ssize_t backing_file_show(struct device *dev, struct device_attribute *at
 }
 static DEVICE_ATTR_ADMIN_RO(backing_file);
 
+/* Anyone may read this, so a file is given by its numbers and not by its name. */
+static ssize_t origin_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct altmmap_snapshot *snapshot = altmmap_snapshot(dev_get_drvdata(dev));
+	struct inode *inode;
+	int ret;
+
+	if (!snapshot)
+		return sysfs_emit(buf, "\n");
+	ret = altmmap_node_number(snapshot->origin);
+	if (ret >= 0)
+		return sysfs_emit(buf, "altmmap%d\n", ret);
+
+	if (down_read_killable(&snapshot->origin->barrier))
+		return -EINTR;
+	inode = snapshot->origin->inode;
+	if (inode && inode->i_nlink)
+		ret = sysfs_emit(buf, "%u:%u:%llu\n", MAJOR(inode->i_sb->s_dev),
+				 MINOR(inode->i_sb->s_dev), (u64)inode->i_ino);
+	else
+		ret = sysfs_emit(buf, "%s\n", inode ? "unnamed" : "gone");
+	up_read(&snapshot->origin->barrier);
+	return ret;
+}
+static DEVICE_ATTR_RO(origin);
+
 static struct attribute *node_attrs[] = {
 	&dev_attr_size.attr,
 	&dev_attr_flags.attr,
@@ -54,6 +82,7 @@ static struct attribute *node_attrs[] = {
 	&dev_attr_trackers.attr,
 	&dev_attr_snapshots.attr,
 	&dev_attr_backing_file.attr,
+	&dev_attr_origin.attr,
 	NULL
 };
 

@@ -139,6 +139,73 @@ broken_output()
 	holds "$node" data
 }
 
+# unprinted ARGUMENT...: wherever the path cannot be printed, no node stays.
+unprinted()
+{
+	nodes=$(echo /sys/class/altmmap/*)
+	mkfifo pipe
+	# Descriptor 4 is a pipe that has lost its reader.
+	# shellcheck disable=SC2094
+	exec 3<>pipe 4>pipe 3<&-
+	for output in '>/dev/full' '>&4' '>&-'; do
+		exits 1 sh -c "exec altmmapctl \"\$@\" $output" sh "$@"
+		contains "$err" 'cannot write'
+		equal "$(echo /sys/class/altmmap/*)" "$nodes"
+	done
+	rm pipe
+}
+
+unprinted_nodes_go()
+{
+	unprinted create --size 1M
+	new_node
+	unprinted snapshot "$node"
+	equal "$(attribute "$node" snapshots)" 0
+	new_file
+	unprinted create --backing "$file"
+	holds "$file" old
+}
+
+version()
+{
+	exits 0 altmmapctl --version
+	equal "$out" "altmmapctl $(cat /sys/module/altmmap/version)"
+	refuses 2 "unexpected argument 'x'" --version x
+}
+
+# origin_is SNAPSHOT ORIGIN
+origin_is()
+{
+	equal "$(altmmapctl list | sed -n "s|^$1 .*readonly  of ||p")" "$2"
+	contains "$(altmmapctl list --json)" "\"origin\": \"$2\""
+}
+
+list_shows_origins()
+{
+	new_node
+	contains "$(altmmapctl info --json "$node")" '"origin": null'
+	snapshot=$(altmmapctl snapshot "$node")
+	origin_is "$snapshot" "$node"
+	altmmapctl destroy "$node"
+	# This one takes over the number.
+	new_node
+	origin_is "$snapshot" '(gone)'
+
+	mount_altmmap
+	mkdir "$mnt/d"
+	echo data >"$mnt/f"
+	snapshot=$(altmmapctl snapshot "$mnt/f")
+	mv "$mnt/f" "$mnt/d/g"
+	origin_is "$snapshot" "$mnt/d/g"
+	mount -t tmpfs none "$mnt/d"
+	hidden=$(altmmapctl list)
+	umount "$mnt/d"
+	contains "$hidden" "of (inode $(stat -c '%i on %Hd:%Ld' "$mnt/d/g"))"
+	exec 3<"$mnt/d/g"
+	rm "$mnt/d/g"
+	origin_is "$snapshot" '(unnamed)'
+}
+
 info_as_text()
 {
 	new_node
@@ -468,6 +535,9 @@ tap_case create_list_destroy
 tap_case foreign_paths
 tap_case another_user
 tap_case broken_output
+tap_case unprinted_nodes_go
+tap_case version
+tap_case list_shows_origins
 tap_case info_as_text
 tap_case json
 tap_case dirty_with_command
