@@ -8,6 +8,7 @@
 #
 #   *_test.c    a kselftest_harness.h program, linked with lib/*.c and its folder's other C files
 #   *_test.sh   a shell test that prints TAP
+#   test_*.py   pytest tests, one folder down, which python_test.sh runs
 #   progs/*.c   a helper in bin/; lmdb* and sqlite* get their library
 #   bench/*.c   together, bin/altmmap-bench
 
@@ -23,6 +24,11 @@ STAGE := $(OUTPUT)/installed
 EXTRA_CLEAN += $(OUTPUT)/obj $(OUTPUT)/bin $(STAGE)
 
 sources := $(filter-out host/% build/%,$(wildcard *_test.c *_test.sh */*_test.c */*_test.sh))
+# tools is a link into the checkout, which "cp -rL" resolves and "cp -r" does not.
+# It leads to libaltmmap too.
+ifeq ($(wildcard tools/Makefile),)
+sources := $(filter-out %/library_test.c,$(sources))
+endif
 name = $(patsubst %.c,%,$(notdir $(1)))
 objects = $(patsubst %.c,$(OUTPUT)/obj/%.o,$(1))
 
@@ -70,12 +76,14 @@ ifeq ($(shell echo 'int main(void) { return 0; }' | \
 	$(CC) $(LDFLAGS) -include lmdb.h -xc - -llmdb -o /dev/null 2>/dev/null && echo yes),)
 HELPERS := $(filter-out $(OUTPUT)/bin/lmdb% %/altmmap-bench,$(HELPERS))
 endif
-# tools is a link into the checkout, which "cp -rL" resolves and "cp -r" does not.
 ifneq ($(wildcard tools/Makefile),)
 HELPERS += $(OUTPUT)/bin/altmmapctl
 endif
 
-all: helpers
+# What python_test.sh gives to pytest. The manual's examples are there only in a checkout.
+PYTESTS := $(wildcard */test_*.py) $(if $(wildcard ../docs/libraries.md),$(OUTPUT)/obj/test_manual.py)
+
+all: helpers $(PYTESTS)
 helpers: $(HELPERS)
 	$(if $(filter %/altmmapctl,$^),@:,@echo 'No tools/ here: the shell tests need altmmapctl on PATH')
 .PHONY: helpers stage
@@ -100,6 +108,13 @@ $(foreach file,$(filter %.c,$(sources)),$(eval \
 $(TEST_GEN_PROGS): $(call objects,$(wildcard lib/*.c))
 	$(link)
 
+$(OUTPUT)/obj/device/library_test.o: CFLAGS += -Itools/lib
+$(OUTPUT)/library_test: $(call objects,tools/lib/libaltmmap.c)
+
+$(OUTPUT)/obj/test_manual.py: ../docs/libraries.md
+	@mkdir -p $(@D)
+	$(Q)sed -n '/^```python$$/,/^```$$/{/^```/!p}' $< >$@
+
 $(OUTPUT)/bin/lmdb%: LDLIBS += -llmdb
 $(OUTPUT)/bin/sqlite%: LDLIBS += -lsqlite3
 $(PROGS): $(OUTPUT)/bin/%: $(OUTPUT)/obj/progs/%.o
@@ -110,7 +125,7 @@ $(OUTPUT)/bin/altmmap-bench: LDLIBS += -llmdb -lm
 $(OUTPUT)/bin/altmmap-bench: $(call objects,$(wildcard bench/*.c))
 	$(link)
 
-$(OUTPUT)/bin/altmmapctl: $(wildcard tools/*.[ch] tools/Makefile ../uapi/*.h uapi/*.h)
+$(OUTPUT)/bin/altmmapctl: $(wildcard tools/*.[ch] tools/lib/*.[ch] tools/Makefile ../uapi/*.h uapi/*.h)
 	$(Q)$(MAKE) -s -C tools O=$(abspath $(OUTPUT))/obj/tools CC='$(CC)'
 	$(Q)install -D $(OUTPUT)/obj/tools/altmmapctl $@
 
@@ -120,7 +135,7 @@ define install_tests
 	$(if $(PROGRAMS),$(Q)install $(TEST_GEN_PROGS) $(TEST_PROGS) $(1))
 	$(Q)install $(HELPERS) $(1)/bin
 	$(Q)install -m 644 config settings $(1)
-	$(Q)install -m 644 data/* $(1)/data
+	$(Q)install -m 644 data/* $(PYTESTS) $(1)/data
 	$(Q)install -m 644 lib/*.sh $(1)/lib
 endef
 
@@ -140,5 +155,5 @@ run_tests: stage
 stage: all
 	$(call install_suite,$(STAGE))
 
--include $(wildcard $(OUTPUT)/obj/*.d $(OUTPUT)/obj/*/*.d)
+-include $(wildcard $(OUTPUT)/obj/*.d $(OUTPUT)/obj/*/*.d $(OUTPUT)/obj/tools/lib/*.d)
 endif

@@ -12,7 +12,7 @@ trap 'rm -rf "$work"' EXIT
 top=$work/checkout kernel=$work/linux/tools/testing/selftests
 
 mkdir -p "$top" "$kernel" "$work/linux/scripts"
-tar -c --exclude=selftests/build Makefile scripts selftests tools uapi | tar -xC "$top"
+tar -c --exclude=selftests/build Makefile docs lib scripts selftests tools uapi | tar -xC "$top"
 cp -R "$harness"/tools/testing/selftests/{Makefile,lib.mk,*kselftest*} "$kernel"
 cp "$harness/scripts/subarch.include" "$work/linux/scripts"
 cd "$top" || exit
@@ -40,8 +40,8 @@ passes()
 installed()
 {
 	"$1/run_kselftest.sh" | passes | tr '\n' ' '
-	(cd "$1/altmmap" && ls bin/altmmapctl bin/publish data/journal-v1 lib/tap.sh settings) \
-		2>/dev/null | xargs
+	(cd "$1/altmmap" && ls bin/altmmapctl bin/publish data/{journal-v1,test_package.py} lib/tap.sh \
+		settings) 2>/dev/null | xargs
 }
 
 # in_kernel COMMAND...: with the folder put into the kernel tree by that.
@@ -54,7 +54,7 @@ in_kernel()
 	installed "$kernel/kselftest_install"
 }
 
-rest='bin/publish data/journal-v1 lib/tap.sh settings'
+rest='bin/publish data/journal-v1 data/test_package.py lib/tap.sh settings'
 expect 'copied into a kernel tree' "$(in_kernel cp -r)" "3 $rest"
 expect 'copied with its links resolved' "$(in_kernel cp -rL)" "3 bin/altmmapctl $rest"
 expect 'linked into a kernel tree' "$(in_kernel ln -s)" "3 bin/altmmapctl $rest"
