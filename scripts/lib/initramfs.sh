@@ -61,6 +61,10 @@ add_base()
 	printf '%s\n' root:x:0: nogroup:x:65534: >"$root/etc/group"
 	install "$top/scripts/guest/init" "$root/init"
 	install "$top/scripts/guest/unload" "$root/etc/unload"
+	if [[ -d $top/python/altmmap ]]; then
+		mkdir "$root/opt/python"
+		cp -R "$top/python/altmmap" "$root/opt/python"
+	fi
 	[[ ! $kernel_modules ]] || cp -R "$kernel_modules" "$root/modules"
 
 	if [[ $userland ]]; then

@@ -6,7 +6,7 @@
 userland_packages=(
 	acl attr bash btrfs-progs busybox-static coreutils dash diffutils dmsetup dosfstools e2fsprogs
 	findutils fio grep gzip kmod libc-bin liblmdb0 lmdb-utils mawk mount ncurses-base procps
-	python3-numpy sed sqlite3 strace stress-ng tar util-linux xfsprogs
+	python3-numpy python3-pytest rsync sed sqlite3 strace stress-ng tar util-linux xfsprogs
 )
 
 # merged_root DIRECTORY: an empty root in which /bin and its kin lead into /usr.
