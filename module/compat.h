@@ -222,6 +222,22 @@ static inline struct shrinker *altmmap_shrinker_start(struct shrinker *ops)
 #define file_mnt_idmap file_mnt_user_ns
 #endif
 
+#if ALTMMAP_SINCE(6, 2)
+#define altmmap_acl_holder_t struct dentry *
+#define altmmap_acl_holder(dentry) (dentry)
+#define altmmap_acl_inode(holder) d_inode(holder)
+#else
+#define altmmap_acl_holder_t struct inode *
+#define altmmap_acl_holder(dentry) d_inode(dentry)
+#define altmmap_acl_inode(holder) (holder)
+#endif
+
+#if ALTMMAP_SINCE(6, 2) || !defined(CONFIG_FS_POSIX_ACL)
+#define ALTMMAP_ACL_HANDLERS
+#else
+#define ALTMMAP_ACL_HANDLERS &posix_acl_access_xattr_handler, &posix_acl_default_xattr_handler,
+#endif
+
 #if !ALTMMAP_SINCE(6, 5)
 #define copy_splice_read generic_file_splice_read
 #endif
@@ -283,6 +299,8 @@ static inline void d_make_persistent(struct dentry *dentry, struct inode *inode)
 {
 	d_instantiate(dentry, inode);
 	dget(dentry);
+	if (d_unhashed(dentry))
+		d_rehash(dentry);
 }
 #endif
 

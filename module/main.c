@@ -75,7 +75,7 @@ static int __init altmmap_init(void)
 	err = altmmap_control_init(size);
 	if (err)
 		goto exit_node;
-	err = register_filesystem(&altmmap_fs_type);
+	err = altmmap_fs_init();
 	if (!err)
 		return 0;
 
@@ -92,12 +92,12 @@ module_init(altmmap_init);
 
 static void __exit altmmap_exit(void)
 {
-	unregister_filesystem(&altmmap_fs_type);
+	altmmap_fs_exit();
 	altmmap_control_exit();
 	altmmap_node_exit();
 	altmmap_unnamed_exit();
 	altmmap_backing_exit();
-	/* A mount's inodes are freed by our code, after a grace period. */
+	/* Outwait whatever is still to be freed after a grace period. */
 	rcu_barrier();
 	WARN_ON(atomic_long_read(&altmmap_memory.used));
 }

@@ -100,6 +100,9 @@ static int naming_admit(struct altmmap_rig *rig, struct altmmap_naming *op, stru
 	if (!strict)
 		return 0;
 
+	/* No event says that two names change at once, and a cut could part two events. */
+	if (op->whiteout)
+		return -EINVAL;
 	if (altmmap_power_tick(strict)) {
 		record_naming(op, ALTMMAP_EVENT_CUT);
 		return -EIO;
@@ -128,8 +131,15 @@ int altmmap_naming_begin(struct altmmap_rig *rig, struct altmmap_naming *op)
 /* Returns @err, the result of the operation. */
 int altmmap_naming_end(struct altmmap_rig *rig, struct altmmap_naming *op, int err)
 {
-	if (op->domain && !err)
+	if (op->domain && !err) {
+		struct altmmap_naming create = {
+			ALTMMAP_EVENT_CREATE, op->dentry, NULL, op->whiteout, NULL, op->domain
+		};
+
 		record_naming(op, 0);
+		if (op->whiteout)
+			record_naming(&create, 0);
+	}
 	mutex_unlock(&rig->lock);
 	return err;
 }

@@ -10,6 +10,7 @@
  * @dentry: the name that is made, removed or renamed
  * @other: the new name of a rename, or the old one of a link
  * @inode: what is named
+ * @whiteout: what a rename leaves under the old name, or NULL
  * @domain: that records it, from the beginning to the end
  */
 struct altmmap_naming {
@@ -17,6 +18,7 @@ struct altmmap_naming {
 	struct dentry *dentry;
 	struct dentry *other;
 	struct inode *inode;
+	struct inode *whiteout;
 	struct altmmap_domain *domain;
 };
 

@@ -6,10 +6,19 @@
 
 #include "crash/domain.h"
 #include "crash/naming.h"
+#include "fs/acl.h"
 #include "fs/dir.h"
 #include "fs/inode.h"
+#include "fs/xattr.h"
 
 static const struct inode_operations dir_inode_ops;
+
+static const struct inode_operations symlink_inode_ops = {
+	.get_link	= simple_get_link,
+	.setattr	= altmmap_setattr,
+	.getattr	= altmmap_getattr,
+	.listxattr	= altmmap_listxattr,
+};
 
 static long dir_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 {
@@ -64,7 +73,7 @@ static struct inode *dir_new_inode(struct inode *dir, umode_t mode, dev_t rdev, 
 		dir_init(inode);
 		break;
 	case S_IFLNK:
-		inode->i_op = &simple_symlink_inode_operations;
+		inode->i_op = &symlink_inode_ops;
 		inode->i_size = strlen(target);
 		inode->i_link = kstrdup(target, GFP_KERNEL_ACCOUNT);
 		err = inode->i_link ? 0 : -ENOMEM;
@@ -73,6 +82,7 @@ static struct inode *dir_new_inode(struct inode *dir, umode_t mode, dev_t rdev, 
 		init_special_inode(inode, mode, rdev);
 	}
 
+	err = err ?: altmmap_acl_inherit(dir, inode);
 	if (!err)
 		return inode;
 	iput(inode);
@@ -183,20 +193,53 @@ static int altmmap_rmdir(struct inode *dir, struct dentry *dentry)
 	return err;
 }
 
+/* Make what is to take the place of @op's old name, so that nothing fails once that has moved. */
+static struct dentry *whiteout_prepare(struct altmmap_naming *op, struct inode *dir)
+{
+	struct inode *inode = dir_new_inode(dir, S_IFCHR | WHITEOUT_MODE, WHITEOUT_DEV, NULL);
+	struct dentry *dentry;
+
+	if (IS_ERR(inode))
+		return ERR_CAST(inode);
+	dentry = d_alloc(op->dentry->d_parent, &op->dentry->d_name);
+	if (!dentry) {
+		iput(inode);
+		return ERR_PTR(-ENOMEM);
+	}
+	op->whiteout = inode;
+	return dentry;
+}
+
 static int altmmap_rename(struct mnt_idmap *idmap, struct inode *old_dir, struct dentry *old,
 			  struct inode *new_dir, struct dentry *new, unsigned int flags)
 {
 	u32 type = flags & RENAME_EXCHANGE ? ALTMMAP_EVENT_EXCHANGE : ALTMMAP_EVENT_RENAME;
 	struct altmmap_naming op = { type, old, new, d_inode(old) };
 	struct altmmap_rig *rig = altmmap_rig(old_dir->i_sb);
+	struct dentry *whiteout = NULL;
 	int err;
 
-	if (flags & ~(RENAME_NOREPLACE | RENAME_EXCHANGE))
+	if (flags & ~(RENAME_NOREPLACE | RENAME_EXCHANGE | RENAME_WHITEOUT))
 		return -EINVAL;
 	if (type == ALTMMAP_EVENT_RENAME && !simple_empty(new))
 		return -ENOTEMPTY;
-	err = altmmap_naming_begin(rig, &op) ?:
-	      altmmap_naming_end(rig, &op, simple_rename(idmap, old_dir, old, new_dir, new, flags));
+	if (flags & RENAME_WHITEOUT) {
+		whiteout = whiteout_prepare(&op, old_dir);
+		if (IS_ERR(whiteout))
+			return PTR_ERR(whiteout);
+	}
+
+	err = altmmap_naming_begin(rig, &op);
+	if (!err) {
+		err = simple_rename(idmap, old_dir, old, new_dir, new, flags & ~RENAME_WHITEOUT);
+		/* As on tmpfs, the name has two dentries until the VFS moves @old. */
+		if (!err && whiteout)
+			d_make_persistent(whiteout, op.whiteout);
+		altmmap_naming_end(rig, &op, err);
+	}
+	dput(whiteout);
+	if (err)
+		iput(op.whiteout);
 	if (!err && d_is_dir(new))
 		altmmap_rig_sweep(rig, false);
 	return err;
@@ -213,4 +256,8 @@ static const struct inode_operations dir_inode_ops = {
 	.unlink		= altmmap_unlink,
 	.rmdir		= altmmap_rmdir,
 	.rename		= altmmap_rename,
+	.setattr	= altmmap_setattr,
+	.getattr	= altmmap_getattr,
+	.listxattr	= altmmap_listxattr,
+	.set_acl	= altmmap_set_acl,
 };

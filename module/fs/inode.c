@@ -4,10 +4,13 @@
 #include <linux/statfs.h>
 
 #include "crash/record.h"
+#include "fs/acl.h"
 #include "fs/inode.h"
+#include "fs/xattr.h"
 #include "mmap/file.h"
 #include "snapshot/snapshot.h"
 #include "store/barrier.h"
+#include "store/folios.h"
 #include "store/resize.h"
 
 struct altmmap_entry_points altmmap_entry_points __ro_after_init;
@@ -15,7 +18,7 @@ struct altmmap_entry_points altmmap_entry_points __ro_after_init;
 /* Hosts the folios that snapshots still need of objects whose own inodes are gone. */
 static struct inode *foster;
 
-static int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr *attr)
+int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr *attr)
 {
 	struct inode *inode = d_inode(dentry);
 	int err;
@@ -26,7 +29,7 @@ static int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struc
 	if (err)
 		return err;
 
-	if (attr->ia_valid & ATTR_SIZE) {
+	if (attr->ia_valid & ATTR_SIZE && S_ISREG(inode->i_mode)) {
 		struct altmmap_object *obj = inode->i_private;
 
 		/* truncate(2) needs no open file, but must keep the node as one does. */
@@ -36,20 +39,33 @@ static int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struc
 		altmmap_record_write(obj, 0, 0);
 		atomic_dec_return_release(&obj->opens);
 	}
-	if (!err)
-		setattr_copy(idmap, inode, attr);
-	return err;
+	if (err)
+		return err;
+	setattr_copy(idmap, inode, attr);
+	if (attr->ia_valid & ATTR_MODE && inode->i_op->set_acl)
+		return posix_acl_chmod(idmap, altmmap_acl_holder(dentry), inode->i_mode);
+	return 0;
 }
 
-static int altmmap_getattr(struct mnt_idmap *idmap, const struct path *path, struct kstat *stat,
-			   u32 mask, unsigned int flags)
+int altmmap_getattr(struct mnt_idmap *idmap, const struct path *path, struct kstat *stat,
+		    u32 mask, unsigned int flags)
 {
 	struct inode *inode = d_inode(path->dentry);
 	struct altmmap_object *obj = inode->i_private;
-	/* cp and tar take a file with fewer blocks than bytes for sparse, one with none for empty. */
-	bool borrows = obj->flags & (ALTMMAP_SNAPSHOT | ALTMMAP_BACKED);
+	bool borrows;
 
 	generic_fillattr(idmap, mask, inode, stat);
+	if (mask & STATX_BTIME && altmmap_on_mount(inode)) {
+		stat->result_mask |= STATX_BTIME;
+		stat->btime = altmmap_inode(inode)->birth;
+	}
+	if (!obj)
+		return 0;
+
+	if (obj->flags & ALTMMAP_HUGE)
+		stat->blksize = altmmap_bytes(ALTMMAP_HUGE_PAGES);
+	/* cp and tar take a file with fewer blocks than bytes for sparse, one with none for empty. */
+	borrows = obj->flags & (ALTMMAP_SNAPSHOT | ALTMMAP_BACKED);
 	stat->blocks = altmmap_bytes(borrows ? altmmap_end(obj) : READ_ONCE(obj->resident)) >> 9;
 	return 0;
 }
@@ -57,30 +73,36 @@ static int altmmap_getattr(struct mnt_idmap *idmap, const struct path *path, str
 static const struct inode_operations altmmap_inode_ops = {
 	.setattr	= altmmap_setattr,
 	.getattr	= altmmap_getattr,
+	.listxattr	= altmmap_listxattr,
+	.set_acl	= altmmap_set_acl,
 };
 
 /* For a regular file, @flags are its object's. Other kinds are left to the caller to finish. */
 struct inode *altmmap_inode_new(struct super_block *sb, const struct inode *dir, umode_t mode,
 				u32 flags)
 {
+	struct altmmap_super *super = altmmap_super(sb);
 	struct inode *inode = new_inode(sb);
 
 	if (!inode)
 		return ERR_PTR(-ENOMEM);
-	if (atomic_long_inc_return(&altmmap_super(sb)->inodes) > altmmap_max_inodes()) {
+	if (atomic_long_inc_return(&super->inodes) > altmmap_max_inodes(super)) {
 		iput(inode);
 		return ERR_PTR(-ENOSPC);
 	}
 
-	inode->i_ino = get_next_ino();
+	inode->i_ino = super->inode64 ? atomic_long_inc_return(&super->last_ino) : get_next_ino();
 	inode_init_owner(&nop_mnt_idmap, inode, dir, mode);
 	simple_inode_init_ts(inode);
+	if (altmmap_on_mount(inode))
+		altmmap_inode(inode)->birth = inode_get_ctime(inode);
+	cache_no_acl(inode);
+	inode->i_op = &altmmap_inode_ops;
 	if (!S_ISREG(mode))
 		return inode;
 
-	inode->i_op = &altmmap_inode_ops;
 	inode->i_fop = altmmap_entry_points.file_ops;
-	inode->i_private = altmmap_object_new(inode, flags, altmmap_super(sb)->quota);
+	inode->i_private = altmmap_object_new(inode, flags, super->quota);
 	if (inode->i_private && !altmmap_subject_new(altmmap_rig(sb), inode->i_private))
 		return inode;
 	iput(inode);
@@ -113,6 +135,8 @@ void altmmap_inode_evict(struct inode *inode)
 		altmmap_barrier_retire(obj, foster);
 		altmmap_object_put(obj);
 	}
+	if (altmmap_on_mount(inode))
+		altmmap_xattr_evict(inode);
 	atomic_long_dec(&altmmap_super(inode->i_sb)->inodes);
 	truncate_inode_pages_final(inode->i_mapping);
 	clear_inode(inode);
@@ -133,13 +157,14 @@ int altmmap_statfs(struct dentry *dentry, struct kstatfs *stat)
 {
 	struct altmmap_super *super = altmmap_super(dentry->d_sb);
 	struct altmmap_quota *quota = super->quota ?: &altmmap_memory;
+	unsigned long max_inodes = altmmap_max_inodes(super);
 
 	simple_statfs(dentry, stat);
 	stat->f_bfree = altmmap_quota_room(super->quota);
 	stat->f_bavail = stat->f_bfree;
 	/* So that the difference, which df shows as used, is this mount's alone. */
 	stat->f_blocks = stat->f_bfree + atomic_long_read(&quota->used);
-	stat->f_files = altmmap_max_inodes();
+	stat->f_files = max_inodes == ALTMMAP_NO_LIMIT ? 0 : max_inodes;
 	stat->f_ffree = max_t(long, stat->f_files - atomic_long_read(&super->inodes), 0);
 	return 0;
 }

@@ -4,6 +4,8 @@
 
 #include "crash/rig.h"
 
+#define ALTMMAP_NO_LIMIT ULONG_MAX
+
 /* The tables of the ioctls, which lie a layer above the inodes that point to them. */
 struct altmmap_entry_points {
 	const struct file_operations *file_ops;
@@ -14,7 +16,21 @@ struct altmmap_entry_points {
 struct altmmap_super {
 	struct altmmap_quota *quota;	/* NULL without a limit of its own */
 	atomic_long_t inodes;
+	unsigned long max_inodes;	/* 0 for the default */
+	atomic_long_t xattr_bytes;	/* ACLs too */
+	bool inode64;
+	atomic_long_t last_ino;		/* with inode64 */
 	struct altmmap_rig rig;
+};
+
+/* An inode on a mount. Those of unnamed objects are plain ones. */
+struct altmmap_inode {
+	struct inode vfs;
+	struct timespec64 birth;
+	atomic_long_t xattr_bytes;	/* its part of the mount's */
+	struct rw_semaphore xattr_lock;	/* all below; nothing nests in it */
+	struct list_head xattrs;
+	size_t xattr_names;		/* the length of their list */
 };
 
 extern struct altmmap_entry_points altmmap_entry_points;
@@ -29,6 +45,19 @@ static inline struct altmmap_rig *altmmap_rig(struct super_block *sb)
 	return &altmmap_super(sb)->rig;
 }
 
+static inline bool altmmap_on_mount(const struct inode *inode)
+{
+	return inode->i_sb->s_op->alloc_inode;
+}
+
+static inline struct altmmap_inode *altmmap_inode(struct inode *inode)
+{
+	return container_of(inode, struct altmmap_inode, vfs);
+}
+
+int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr *attr);
+int altmmap_getattr(struct mnt_idmap *idmap, const struct path *path, struct kstat *stat,
+		    u32 mask, unsigned int flags);
 struct inode *altmmap_inode_new(struct super_block *sb, const struct inode *dir, umode_t mode,
 				u32 flags);
 int altmmap_foster_new(struct super_block *sb);
@@ -37,9 +66,14 @@ void altmmap_inode_evict(struct inode *inode);
 void altmmap_inode_setup_super(struct super_block *sb);
 int altmmap_statfs(struct dentry *dentry, struct kstatfs *stat);
 
-static inline unsigned long altmmap_max_inodes(void)
+static inline unsigned long altmmap_default_inodes(void)
 {
 	return totalram_pages() / 2;
+}
+
+static inline unsigned long altmmap_max_inodes(const struct altmmap_super *super)
+{
+	return READ_ONCE(super->max_inodes) ?: altmmap_default_inodes();
 }
 
 #endif

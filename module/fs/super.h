@@ -2,8 +2,7 @@
 #ifndef ALTMMAP_SUPER_H
 #define ALTMMAP_SUPER_H
 
-#include <linux/fs.h>
-
-extern struct file_system_type altmmap_fs_type;
+int altmmap_fs_init(void);
+void altmmap_fs_exit(void);
 
 #endif

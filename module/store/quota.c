@@ -2,6 +2,7 @@
 /* The limits on memory: max_memory for all stores, and size= for a mount. */
 
 #include <linux/ctype.h>
+#include <linux/minmax.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 #include <altmmap.h>
@@ -10,33 +11,55 @@
 
 struct altmmap_quota altmmap_memory;
 
-/* Unlike memparse(), this refuses overflow, an empty string and trailing junk. */
+/* The power of two that "M", "MB", "MiB", "B" or "" stands for; or -1. A newline may follow. */
+static int unit_shift(const char *text)
+{
+	static const char units[] = "KMGTPE";
+	const char *unit;
+
+	if (*text == ' ' && isalpha(text[1]))
+		text++;
+	unit = *text ? strchr(units, toupper(*text)) : NULL;
+	if (unit)
+		text += strncasecmp(text + 1, "iB", 2) ? 1 : 2;
+	if (toupper(*text) == 'B')
+		text++;
+	if (!sysfs_streq(text, ""))
+		return -1;
+	return unit ? 10 * (unit - units + 1) : 0;
+}
+
+/*
+ * The sizes that altmmapctl takes: 4096, 64k, 64MiB, 1.5G, 0x1000. A fraction is rounded
+ * down to a byte. Unlike memparse(), this refuses overflow, an empty string and trailing junk.
+ */
 int altmmap_parse_size(const char *text, u64 *size)
 {
-	static const char units[] = "KMGTP";
-	const char *unit;
-	char digits[24];
-	size_t length;
-	u64 value;
+	bool hex = !strncasecmp(text, "0x", 2);
+	const char *digits = hex ? text + 2 : text;
+	u64 value = 0, part = 0;
+	size_t decimals = 0;
 	int shift;
 
-	length = strspn(text, strncasecmp(text, "0x", 2) ? "0123456789" :
-							   "0123456789abcdefxABCDEFX");
-	if (!length || length >= sizeof(digits))
-		return -EINVAL;
-	strscpy(digits, text, length + 1);
-	if (kstrtou64(digits, tolower(digits[1]) == 'x' ? 16 : 10, &value))
-		return -EINVAL;
-
-	text += length;
-	unit = *text ? strchr(units, toupper(*text)) : NULL;
-	shift = unit ? 10 * (unit - units + 1) : 0;
-	if (!sysfs_streq(unit ? text + 1 : text, ""))
+	for (text = digits; hex ? isxdigit(*text) : isdigit(*text); text++) {
+		value = value * (hex ? 16 : 10) + (isdigit(*text) ? *text - '0' :
+								    tolower(*text) - 'a' + 10);
+		value = min_t(u64, value, ALTMMAP_MAX_SIZE + 1);
+	}
+	if (!hex && *text == '.')
+		decimals = strspn(text + 1, "0123456789");
+	shift = unit_shift(decimals ? text + 1 + decimals : text);
+	if (shift < 0 || (decimals ? !shift : text == digits))
 		return -EINVAL;
 	if (value > ALTMMAP_MAX_SIZE >> shift)
 		return -ERANGE;
 
-	*size = value << shift;
+	for (; decimals; decimals--)
+		part = (part + ((u64)(text[decimals] - '0') << shift)) / 10;
+	value = (value << shift) + part;
+	if (value > ALTMMAP_MAX_SIZE)
+		return -ERANGE;
+	*size = value;
 	return 0;
 }
 

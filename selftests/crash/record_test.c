@@ -372,6 +372,20 @@ TEST_F(folder, strict_makes_every_step_a_point)
 	EXPECT_EQ(NR_STEPS, power_state(self->dir).syncs);
 }
 
+TEST_F(folder, whiteout_is_a_rename_and_a_create)
+{
+	ASSERT_OK(record(self->dir, RECORD) ?: mkdirat(self->dir, "a", 0700));
+	ASSERT_OK(renameat2(self->dir, "a", self->dir, "b", RENAME_WHITEOUT));
+	EXPECT_NEWS(self->dir, "create(a) rename(a,b) create(a)");
+}
+
+TEST_F(folder, strict_refuses_a_whiteout)
+{
+	ASSERT_OK(record(self->dir, STRICT) ?: mkdirat(self->dir, "a", 0700));
+	EXPECT_ERRNO(EINVAL, renameat2(self->dir, "a", self->dir, "b", RENAME_WHITEOUT));
+	EXPECT_NEWS(self->dir, "create(a)@1");
+}
+
 TEST_F(folder, a_cut_falls_before_any_step)
 {
 	for (int cut = 1; cut <= NR_STEPS; cut++) {

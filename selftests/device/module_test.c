@@ -127,7 +127,7 @@ TEST_F(module, parameters)
 	ASSERT_OK(unload());
 	EXPECT_ERRNO(EINVAL, load("size=12x"));
 	EXPECT_ERRNO(ERANGE, load("max_memory=2P"));
-	ASSERT_OK(load("size=3T max_memory=128k"));
+	ASSERT_OK(load("size=3TiB max_memory=.125M"));
 	EXPECT_EQ(3 * TiB, read_number(SIZE_PATH));
 	EXPECT_EQ(3 * TiB, read_number(NODE_SIZE_PATH));
 	EXPECT_EQ(128 * KiB, read_number(MAX_MEMORY_PATH));
@@ -136,7 +136,7 @@ TEST_F(module, parameters)
 
 TEST_F(module, max_memory_is_writable)
 {
-	static const char * const bad[] = { "\n", "x", "-1", "1.5G", "1MM", "1 M", "17E" };
+	static const char * const bad[] = { "\n", "x", "-1", "1.5", "1MM", "1  M", "50%" };
 
 	ASSERT_OK(write_text("1P\n", MAX_MEMORY_PATH));
 	EXPECT_EQ(1024 * TiB, read_number(MAX_MEMORY_PATH));

@@ -7,6 +7,7 @@
 #include <sys/mount.h>
 #include <sys/sendfile.h>
 #include <sys/stat.h>
+#include <sys/sysinfo.h>
 #include <sys/vfs.h>
 
 #include "lib/mapping.h"
@@ -100,6 +101,60 @@ TEST_F(tree, rename)
 	EXPECT_ERRNO(ENOENT, access("a", F_OK));
 	EXPECT_EQ(2 * PAGE, stat_of("b").st_size);
 	EXPECT_EQ(2, used_blocks());
+}
+
+TEST_F(tree, rename_whiteout)
+{
+	struct dirent **entries;
+
+	close(make_file("a", 1));
+	close(make_file("b", 2));
+	ASSERT_OK(renameat2(AT_FDCWD, "a", AT_FDCWD, "b", RENAME_WHITEOUT));
+	EXPECT_EQ(S_IFCHR, stat_of("a").st_mode);
+	EXPECT_EQ(0, stat_of("a").st_rdev);
+	EXPECT_EQ(PAGE, stat_of("b").st_size);
+	EXPECT_EQ(4, scandir(".", &entries, NULL, NULL));
+	ASSERT_OK(unlink("a"));
+	EXPECT_ERRNO(ENOENT, access("a", F_OK));
+
+	ASSERT_OK(mkdir("d", 0700) ?: mkdir("e", 0700));
+	ASSERT_OK(renameat2(AT_FDCWD, "d", AT_FDCWD, "e/d", RENAME_WHITEOUT));
+	EXPECT_EQ(S_IFCHR, stat_of("d").st_mode);
+	EXPECT_EQ(3, stat_of(".").st_nlink);
+}
+
+TEST_F(tree, birth_time)
+{
+	struct timespec times[] = { { 1000, 1 }, { 2000, 2 } };
+	struct statx born, later;
+
+	ASSERT_OK(mkdir("d", 0700) ?: symlink("d", "l") ?: close(make_file("a", 0)));
+	for (const char *name = "a\0d\0l\0"; *name; name += 2) {
+		ASSERT_OK(statx(AT_FDCWD, name, AT_SYMLINK_NOFOLLOW, STATX_BTIME, &born));
+		EXPECT_TRUE(born.stx_mask & STATX_BTIME);
+		EXPECT_GE(1, llabs(stat_of(name).st_ctime - born.stx_btime.tv_sec));
+		usleep(20000);
+		ASSERT_OK(utimensat(AT_FDCWD, name, times, AT_SYMLINK_NOFOLLOW));
+		ASSERT_OK(statx(AT_FDCWD, name, AT_SYMLINK_NOFOLLOW, STATX_BTIME, &later));
+		EXPECT_EQ(born.stx_btime.tv_sec, later.stx_btime.tv_sec);
+		EXPECT_EQ(born.stx_btime.tv_nsec, later.stx_btime.tv_nsec);
+	}
+}
+
+TEST_F(tree, reading_a_directory_survives_unlinks)
+{
+	int dir = open(".", O_RDONLY), seen = 0;
+	struct dirent64 entry;
+	char name[8];
+
+	for (int i = 0; i < 50; i++) {
+		snprintf(name, sizeof(name), "%d", i);
+		close(make_file(name, 0));
+	}
+	/* 24 bytes hold one entry. */
+	while (getdents64(dir, &entry, 24) > 0)
+		seen += !unlink(entry.d_name);
+	EXPECT_EQ(50, seen);
 }
 
 TEST_F(tree, links)
@@ -283,12 +338,76 @@ TEST_F(options, all_of_them)
 	EXPECT_NE(NULL, strstr(entry->mnt_opts, options));
 }
 
+static int remount(const char *dir, const char *options)
+{
+	return mount(NULL, dir, NULL, MS_REMOUNT, options);
+}
+
+TEST_F(options, sizes)
+{
+	static const struct { const char *option; long long bytes; } sizes[] = {
+		{ "size=1MiB", MiB }, { "size=1.5M", 1536 * KiB }, { "size=.5mb", 512 * KiB },
+		{ "size=2 M", 2 * MiB }, { "size=0x10000", 64 * KiB }, { "size=065536B", 64 * KiB },
+		{ "size=0.0009765625GiB", MiB },
+	};
+	struct sysinfo info;
+	struct statfs fs;
+
+	ASSERT_OK(enter(self->dir, "size=10%") ?: statfs(".", &fs) ?: sysinfo(&info));
+	EXPECT_EQ(((long long)info.totalram * info.mem_unit / 10 + PAGE - 1) / PAGE, fs.f_blocks);
+	for (int i = 0; i < ARRAY_SIZE(sizes); i++) {
+		ASSERT_OK(remount(self->dir, sizes[i].option) ?: statfs(".", &fs));
+		EXPECT_EQ(sizes[i].bytes / PAGE, fs.f_blocks);
+	}
+}
+
+TEST_F(options, those_of_tmpfs)
+{
+	ASSERT_OK(enter(self->dir, "size=50%,nr_inodes=1k,noswap,inode64,huge=within_size"));
+	EXPECT_EQ(ALTMMAP_HUGE, ioc_info(make_file("a", 0)).flags);
+	EXPECT_EQ(huge_size(), stat_of("a").st_blksize);
+	EXPECT_EQ(2, stat_of("a").st_ino);
+	EXPECT_EQ(0, system("grep -q ,nr_inodes=1024,inode64,huge /proc/self/mounts"));
+	EXPECT_OK(remount(self->dir, "huge=always,inode64,noswap"));
+	EXPECT_ERRNO(EINVAL, remount(self->dir, "huge=never"));
+	EXPECT_ERRNO(EINVAL, remount(self->dir, "inode32"));
+}
+
+TEST_F(options, huge_never)
+{
+	ASSERT_OK(enter(self->dir, "huge,huge=never"));
+	EXPECT_EQ(0, ioc_info(make_file("a", 0)).flags);
+	EXPECT_EQ(PAGE, stat_of("a").st_blksize);
+}
+
+TEST_F(options, nr_inodes)
+{
+	struct statfs fs;
+
+	ASSERT_OK(enter(self->dir, "nr_inodes=2"));
+	close(make_file("a", 0));
+	EXPECT_ERRNO(ENOSPC, mkdir("d", 0700));
+	EXPECT_ERRNO(ENOSPC, renameat2(AT_FDCWD, "a", AT_FDCWD, "b", RENAME_WHITEOUT));
+	EXPECT_TRUE(S_ISREG(stat_of("a").st_mode));
+	ASSERT_OK(statfs(".", &fs));
+	EXPECT_EQ(2, fs.f_files);
+	EXPECT_EQ(0, fs.f_ffree);
+	EXPECT_ERRNO(EINVAL, remount(self->dir, "nr_inodes=1"));
+	ASSERT_OK(remount(self->dir, "nr_inodes=0") ?: statfs(".", &fs));
+	EXPECT_EQ(0, fs.f_files);
+	EXPECT_OK(mkdir("d", 0700));
+}
+
 TEST_F(options, bad_ones_are_named)
 {
 	static const char * const bad[][2] = {
 		{ "colour", "red" }, { "size", "12x" }, { "size", "2P" }, { "size", "-1" },
-		{ "size", NULL }, { "huge", "always" }, { "mode", "9" }, { "mode", "17777" },
+		{ "size", NULL }, { "huge", "often" }, { "mode", "9" }, { "mode", "17777" },
 		{ "uid", "x" }, { "uid", "4294967295" }, { "gid", "4294967295" },
+		{ "size", "%" }, { "size", "1.5%" }, { "size", "5%x" }, { "size", "99999999999%" },
+		{ "size", "1.5" }, { "size", "1.G" }, { "size", "1iB" }, { "size", "0x" },
+		{ "size", "1.1P" }, { "size", "18446744073709551617" }, { "nr_inodes", "-1" },
+		{ "nr_inodes", "5%" }, { "noswap", "1" },
 	};
 	int fs = fsopen("altmmap", 0);
 

@@ -31,6 +31,9 @@ FIXTURE_SETUP(layer)
 	ASSERT_OK(mkdirat(self->upper_dir, "u", 0755) ?: mkdirat(self->upper_dir, "w", 0755));
 	fd = openat(self->lower_dir, "old", O_WRONLY | O_CREAT, 0600);
 	ASSERT_OK(write_bytes(fd, 0, 2 * PAGE, 'o') ?: close(fd));
+	ASSERT_OK(mkdirat(self->lower_dir, "tree", 0755));
+	ASSERT_OK(mkdirat(self->lower_dir, "tree/sub", 0755));
+	ASSERT_OK(mknodat(self->lower_dir, "tree/file", S_IFREG | 0600, 0));
 
 	snprintf(options, sizeof(options), "lowerdir=%s,upperdir=%s/u,workdir=%s/w",
 		 self->lower, self->upper, self->upper);
@@ -82,6 +85,19 @@ TEST_F(layer, writing_copies_up)
 	EXPECT_TRUE(reads_as(fd, 0, PAGE, 'w'));
 	EXPECT_TRUE(reads_as(fd, PAGE, PAGE, 'o'));
 	EXPECT_TRUE(reads_as(openat(self->lower_dir, "old", O_RDONLY), 0, 2 * PAGE, 'o'));
+}
+
+TEST_F(layer, lower_names_can_be_removed_and_renamed)
+{
+	ASSERT_OK(fchdir(self->dir));
+	EXPECT_EQ(0, system("rm -r tree"));
+	EXPECT_ERRNO(ENOENT, access("tree", F_OK));
+	ASSERT_OK(mkdir("tree", 0755));
+	EXPECT_ERRNO(ENOENT, access("tree/sub", F_OK));
+
+	ASSERT_OK(rename("old", "new"));
+	EXPECT_ERRNO(ENOENT, access("old", F_OK));
+	EXPECT_TRUE(reads_as(open("new", O_RDONLY), 0, 2 * PAGE, 'o'));
 }
 
 TEST_HARNESS_MAIN

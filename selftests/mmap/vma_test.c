@@ -219,14 +219,15 @@ TEST_F(vma, no_uprobes)
 	EXPECT_ERRNO(TMPFS ? 0 : error, syscall(SYS_perf_event_open, &probe, 0, -1, -1, 0));
 }
 
-TEST_F(vma, no_seals_or_xattrs)
+TEST_F(vma, no_seals_and_xattrs_only_on_a_mount)
 {
 	int fd = self->obj.fd;
 
 	EXPECT_ERRNO(TMPFS ? 0 : EINVAL, fcntl(fd, F_GET_SEALS));
 	/* A node's attributes are devtmpfs's business. */
 	if (variant->way != WAY_NODE)
-		EXPECT_ERRNO(TMPFS ? 0 : EOPNOTSUPP, fsetxattr(fd, "trusted.x", "x", 1, 0));
+		EXPECT_ERRNO(variant->way == WAY_FD ? EOPNOTSUPP : 0,
+			     fsetxattr(fd, "trusted.x", "x", 1, 0));
 }
 
 TEST_HARNESS_MAIN
