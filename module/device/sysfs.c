@@ -36,7 +36,10 @@ INFO_ATTR(snapshots);
 
 static ssize_t backing_file_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
-	return altmmap_backing_path(dev_get_drvdata(dev), buf);
+	struct altmmap_object *obj = dev_get_drvdata(dev);
+
+	/* A snapshot has a source too, which is no file. */
+	return obj->flags & ALTMMAP_BACKED ? altmmap_backing_path(obj, buf) : 0;
 }
 static DEVICE_ATTR_ADMIN_RO(backing_file);
 
@@ -48,7 +51,7 @@ static ssize_t origin_show(struct device *dev, struct device_attribute *attr, ch
 	int ret;
 
 	if (!snapshot)
-		return sysfs_emit(buf, "\n");
+		return 0;
 	ret = altmmap_node_number(snapshot->origin);
 	if (ret >= 0)
 		return sysfs_emit(buf, "altmmap%d\n", ret);

@@ -186,6 +186,7 @@ list_shows_origins()
 	contains "$(altmmapctl info --json "$node")" '"origin": null'
 	snapshot=$(altmmapctl snapshot "$node")
 	origin_is "$snapshot" "$node"
+	contains "$(altmmapctl info --json "$snapshot")" '"backing_file": null'
 	altmmapctl destroy "$node"
 	# This one takes over the number.
 	new_node
