@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include "folder.h"
@@ -63,6 +64,8 @@ static int remove_at(int parent, const char *name)
 /* Leaves it closed to other users, who could otherwise plant links in it. */
 void folder_empty(int fd, const char *path)
 {
+	/* What is made there next would inherit it. */
+	fremovexattr(fd, "system.posix_acl_default");
 	if (fchown(fd, geteuid(), -1) || fchmod(fd, 0700) ||
 	    remove_all_in(openat(fd, ".", O_RDONLY | O_CLOEXEC)))
 		fail_errno(NULL, "cannot empty %s", path);

@@ -67,6 +67,7 @@ struct node {
 	bool dropped;			/* a sync of it has failed */
 	__u64 id;
 	struct stat st;
+	struct xattr *xattrs;
 	const char *target;		/* of a symlink */
 	struct node *parent;		/* with @name, where it was last seen */
 	const char *name;

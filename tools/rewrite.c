@@ -124,8 +124,9 @@ static void patch_at(struct history *history, int dir, const char *name, struct 
 	/* It has been given away, and the recording of it ended there. */
 	if (geteuid() && file->st.st_uid != geteuid())
 		return;
-	if (forced)
-		fchmodat(dir, name, file->st.st_mode | 0600, AT_SYMLINK_NOFOLLOW);
+	if (forced &&
+	    !patch_did(&patch, !fchmodat(dir, name, file->st.st_mode | 0600, AT_SYMLINK_NOFOLLOW)))
+		return;
 	patch.in = openat(dir, name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
 	if (!patch_did(&patch, patch.in >= 0))
 		return;

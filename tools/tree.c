@@ -12,6 +12,7 @@
 #include "report.h"
 #include "rewrite.h"
 #include "tree.h"
+#include "xattrs.h"
 
 #define RUN_BLOCKS	256
 
@@ -90,11 +91,14 @@ static void write_blocks(struct history *history, int fd, const struct node *fil
 	run_flush(&run, fd, file->name);
 }
 
-static void write_attributes(int dir, const char *name, const struct stat *st)
+static void write_attributes(int dir, const char *name, const struct node *node)
 {
+	const struct stat *st = &node->st;
+
 	if (st->st_uid != geteuid() || st->st_gid != getegid())
 		if (fchownat(dir, name, st->st_uid, st->st_gid, AT_SYMLINK_NOFOLLOW) && !geteuid())
 			must(-1, name);
+	must(xattrs_write(node->xattrs, dir, name), name);
 	must(utimensat(dir, name, (struct timespec[]) { st->st_atim, st->st_mtim },
 		       AT_SYMLINK_NOFOLLOW), name);
 }
@@ -102,13 +106,13 @@ static void write_attributes(int dir, const char *name, const struct stat *st)
 static void make_file(struct history *history, int dir, const char *name, struct node *file)
 {
 	int fd = must(openat(dir, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
-			     file->st.st_mode & 0777), name);
+			     (file->st.st_mode & 0777) | (file->xattrs ? 0200 : 0)), name);
 	__u64 size = outcome_size(history, file);
 
 	write_blocks(history, fd, file, size);
 	must(ftruncate(fd, size), name);
-	write_attributes(dir, name, &file->st);
-	if (file->st.st_mode & 07000)
+	write_attributes(dir, name, file);
+	if (file->st.st_mode & 07000 || file->xattrs)
 		must(fchmod(fd, file->st.st_mode), name);
 	close(fd);
 }
@@ -127,7 +131,7 @@ static void make_node(struct history *history, int dir, const char *name, struct
 	else
 		must(mknodat(dir, name, node->st.st_mode, node->st.st_rdev), name);
 	if (!S_ISDIR(node->st.st_mode))
-		write_attributes(dir, name, &node->st);
+		write_attributes(dir, name, node);
 }
 
 /* Closes @fd, which is the directory @dir at @path below @root. */
@@ -162,7 +166,7 @@ static void write_dir(struct history *history, int root, int fd, const char *pat
 		else if (history->in_place)
 			rewrite_file(history, fd, cell->name, node);
 		if (made && S_ISDIR(node->st.st_mode))
-			write_attributes(fd, cell->name, &node->st);
+			write_attributes(fd, cell->name, node);
 		free(below);
 	}
 	if (depth && (dir->restored || access_is_forced(&dir->st)))
@@ -187,6 +191,6 @@ void tree_write(struct history *history, const struct target *folder)
 {
 	write_root(history, folder->fd);
 	report_failure();
-	write_attributes(folder->fd, ".", &history->root->st);
+	write_attributes(folder->fd, ".", history->root);
 	must(fchmod(folder->fd, history->root->st.st_mode), folder->path);
 }

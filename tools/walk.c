@@ -10,6 +10,7 @@
 #include "report.h"
 #include "rules.h"
 #include "tree.h"
+#include "xattrs.h"
 
 /* A file that came from elsewhere counts as synced. */
 static void read_foreign(struct history *history, int dir, struct node *file)
@@ -56,6 +57,8 @@ static void read_entry(struct history *history, int fd, struct node *dir, const 
 		fail("Unmount it first.", "%s is a mount point", name);
 	node = history_node(history, st.st_ino);
 	node->st = st;
+	if (!history->in_place)
+		node->xattrs = xattrs_read(history, fd, name);
 	node->parent = dir;
 	node->name = pool_text(&history->pool, name);
 	cell = history_cell(history, dir, 0, node->name, true);
@@ -104,8 +107,8 @@ int open_dir_at(int parent, const char *name, const struct stat *st)
 {
 	int fd;
 
-	if (access_is_forced(st))
-		fchmodat(parent, name, st->st_mode | 0700, AT_SYMLINK_NOFOLLOW);
+	if (access_is_forced(st) && fchmodat(parent, name, st->st_mode | 0700, AT_SYMLINK_NOFOLLOW))
+		fail_errno(NULL, "cannot get into the directory %s", name);
 	fd = openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
 	if (fd < 0)
 		fail_errno(NULL, "cannot open the directory %s", name);
@@ -121,5 +124,6 @@ void tree_read(struct history *history, const struct target *folder)
 	history->root = history_node(history, st.st_ino);
 	history->root->st = st;
 	history->root->name = ".";
+	history->root->xattrs = xattrs_read(history, folder->fd, ".");
 	read_dir(history, open_dir_at(folder->fd, ".", &st), history->root, 0);
 }

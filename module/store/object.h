@@ -15,7 +15,7 @@
  *               object->images_lock
  *                 mapping->i_mmap_rwsem
  *                   page table lock
- *           xarray locks, rules->lock, passes_lock, backing->lock
+ *           xarray locks, rules->lock, passes_lock, backing->lock, xattr_lock
  *
  * No user memory is touched under the barrier or a folio lock, unless faults
  * are disabled: the buffer may be a mapping of this very object. A fault

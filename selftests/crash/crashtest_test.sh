@@ -185,6 +185,14 @@ json_tells_a_bug_from_a_broken_setup()
 	contains "$err" 'absolute path'
 }
 
+attributes_are_in_every_outcome()
+{
+	require setfattr setfacl
+	crashtest 0 --setup 'mkdir d; echo x >d/f; setfattr -n user.a -v b d/f; setfacl -m u:7:r d' \
+		--run 'echo y >>d/f' \
+		--check '[ "$(getfattr --only-values -n user.a d/f)" = b ] && getfacl -n d | grep user:7'
+}
+
 writing_nothing_is_warned_of()
 {
 	crashtest 0 --setup 'echo x >f' --run 'echo x >"$tmp/elsewhere"' --check true
@@ -313,6 +321,7 @@ tap_case rules_hit_only_the_commands
 tap_case more_is_written_than_can_be_recorded
 tap_case both_ends_of_the_output_are_shown
 tap_case json_tells_a_bug_from_a_broken_setup
+tap_case attributes_are_in_every_outcome
 tap_case writing_nothing_is_warned_of
 tap_case privileges_can_be_dropped
 tap_case daemons_are_killed
