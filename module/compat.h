@@ -169,10 +169,6 @@ static inline void altmmap_set_order_range(struct address_space *mapping, int mi
 #define mapping_set_folio_order_range altmmap_set_order_range
 #endif
 
-#if !ALTMMAP_SINCE(6, 2)
-#define replace_page_cache_folio(old, new) replace_page_cache_page(&(old)->page, &(new)->page)
-#endif
-
 #if ALTMMAP_SINCE(6, 8)
 #define ALTMMAP_ERROR_REMOVE_GLUE(...)
 #define ALTMMAP_ERROR_REMOVE(fn) .error_remove_folio = fn

@@ -22,19 +22,30 @@
 /* Unless the poisoned folio leaves, the kernel takes the failure for unhandled. */
 static int store_error_remove(struct address_space *mapping, struct folio *folio)
 {
+	XA_STATE(xas, &mapping->i_pages, folio->index);
 	struct folio *stand_in;
 
-	if (folio_mapped(folio))
+	if (folio_mapped(folio) || folio_test_large(folio))
 		return -EBUSY;
 	stand_in = folio_alloc(ALTMMAP_GFP_TRY, 0);
 	if (!stand_in)
 		return -ENOMEM;
 
-	__folio_set_locked(stand_in);
+	/*
+	 * @folio has been uncharged, which replace_page_cache_folio() warns of.
+	 * The stand-in has no cgroup either, and so must stay off the LRU.
+	 */
 	folio_set_dirty(stand_in);
-	replace_page_cache_folio(folio, stand_in);
-	/* It inherits no cgroup, as @folio has been uncharged, and so must stay off the LRU. */
-	altmmap_folio_release(stand_in);
+	stand_in->mapping = mapping;
+	stand_in->index = folio->index;
+	lruvec_stat_add_folio(stand_in, NR_FILE_PAGES);
+	lruvec_stat_sub_folio(folio, NR_FILE_PAGES);
+
+	xas_lock_irq(&xas);
+	xas_store(&xas, stand_in);
+	folio->mapping = NULL;
+	xas_unlock_irq(&xas);
+	folio_put(folio);
 	return 0;
 }
 
