@@ -176,10 +176,8 @@ static bool try_outcome(struct exploring *at, bool first)
 	struct tried *tried = look_up(at);
 
 	/* Each cut gets one, for the checks that learn what was acknowledged from elsewhere. */
-	if (tried->counted && !first) {
-		findings->repeats++;
+	if (tried->counted && !first)
 		return false;
-	}
 	progress_show(findings->cuts, findings->planned_cuts, findings->trials, findings->failed);
 	findings->distinct += !tried->counted;
 	tried->counted = true;

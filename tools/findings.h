@@ -26,7 +26,7 @@ struct findings {
 	__u64 exhausted;		/* cuts at which every outcome was covered */
 	__u64 missed;			/* those that the program did not get to */
 	__u64 unfailed;			/* those without the sync that was to fail */
-	__u64 trials, distinct, repeats, failed;
+	__u64 trials, distinct, failed;
 	double seconds;
 	bool wrote;
 	bool unrecorded;		/* the module carries out the cuts */
