@@ -35,7 +35,7 @@ static void sync_all(void)
 	model.durable.size = model.live.size;
 }
 
-/* A failed sync takes its dirty pages for clean. */
+/* A failed sync takes its dirty pages for clean, also those that have become a hole again. */
 static void drop_pages(off_t offset, off_t length)
 {
 	size_t end = model_pages(length ? MIN(offset + length, model.live.size) : model.live.size);
@@ -43,7 +43,8 @@ static void drop_pages(off_t offset, off_t length)
 
 	model_log("the sync drops its pages");
 	for (i = offset / PAGE; i < end; i++)
-		model.dropped[i] = model.durable.pages[i] != model.live.pages[i];
+		model.dropped[i] = model.durable.touched[i] ||
+				   model.durable.pages[i] != model.live.pages[i];
 }
 
 static void all_is_durable(void)
