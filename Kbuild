@@ -20,14 +20,14 @@ altmmap-y := module/main.o
 altmmap-y += $(patsubst %,module/device/%.o,call control descriptor fops info ioctl node sysfs)
 altmmap-y += $(patsubst %,module/fs/%.o,dir inode options super xattr)
 altmmap-$(CONFIG_FS_POSIX_ACL) += module/fs/acl.o
-altmmap-y += $(patsubst %,module/mmap/%.o,batch fault file readwrite vm)
-altmmap-y += $(patsubst %,module/snapshot/%.o,snapshot tracker)
+altmmap-y += $(patsubst %,module/mmap/%.o,batch fault file readwrite reflink vm)
+altmmap-y += $(patsubst %,module/snapshot/%.o,clone heir snapshot tracker)
 altmmap-y += $(patsubst %,module/crash/%.o,domain durable inject log naming powercut \
 	record rig sync)
 altmmap-y += $(patsubst %,module/backing/%.o,attach cache commit disk evict guard journal \
 	load prints recover replay revert room worker writer)
-altmmap-y += $(patsubst %,module/store/%.o,barrier fill folios image object open \
-	quota ranges resize restore revoke trim)
+altmmap-y += $(patsubst %,module/store/%.o,barrier borrow copy fill folios image loan \
+	object open quota ranges recall resize restore revoke trim zeroes)
 
 ccflags-y := -I$(src)/module -I$(src)/uapi
 

@@ -30,7 +30,12 @@
 
 /* Memory management */
 
+#if !ALTMMAP_SINCE(6, 2)
+#define replace_page_cache_folio(old, new) replace_page_cache_page(&(old)->page, &(new)->page)
+#endif
+
 #if !ALTMMAP_SINCE(6, 3)
+#define vm_flags_init(vma, flags) ((vma)->vm_flags = (flags))
 #define vm_flags_set(vma, flags) ((vma)->vm_flags |= (flags))
 
 /* Not exported. Each base page of a file folio counts its PMD mappings too. */

@@ -29,6 +29,8 @@
 #define ALTMMAP_MAX_USER_NODES	64	/* per user without CAP_SYS_RESOURCE */
 #define ALTMMAP_MAX_TRACKERS	64	/* per object */
 #define ALTMMAP_MAX_SNAPSHOTS	64	/* per object */
+#define ALTMMAP_MAX_CLONES	4096	/* per object */
+#define ALTMMAP_MAX_CLONE_DEPTH	256	/* objects above a clone; more takes a copy */
 #define ALTMMAP_MAX_RULES	64	/* per object, and per mount */
 #define ALTMMAP_MAX_ARMED_DIRS	64	/* per mount */
 #define ALTMMAP_MAX_DELAY_MS	60000
@@ -41,6 +43,7 @@
 #define ALTMMAP_SNAPSHOT	(1U << 3)
 #define ALTMMAP_BACKED		(1U << 4)
 #define ALTMMAP_TRANSACTIONAL	(1U << 5)
+#define ALTMMAP_CLONE		(1U << 6)
 
 /**
  * struct altmmap_create - a new, empty object
@@ -92,8 +95,8 @@ struct altmmap_destroy {
 };
 
 /**
- * struct altmmap_snapshot_fd - names a snapshot
- * @fd: a descriptor of the snapshot, or of a node that publishes it
+ * struct altmmap_snapshot_fd - names a snapshot, or for CREATE_CLONE any object
+ * @fd: a descriptor of it, or of its node
  * @flags: zero
  */
 struct altmmap_snapshot_fd {
@@ -124,7 +127,7 @@ struct altmmap_flags {
  * @max_resident: as attached, rounded down to pages
  * @commits: commits that reached the backing file
  * @evictions: clean pages given up
- * @flags: ALTMMAP_HUGE to ALTMMAP_TRANSACTIONAL
+ * @flags: ALTMMAP_HUGE to ALTMMAP_CLONE
  * @page_size: the size of a base page
  * @trackers: open trackers
  * @snapshots: snapshots of it that exist
@@ -384,8 +387,9 @@ struct altmmap_log {
 #define ALTMMAP_IOC_CREATE_FD	_IOW(ALTMMAP_IOC_TYPE, 0x02, struct altmmap_create)
 #define ALTMMAP_IOC_PUBLISH	_IOW(ALTMMAP_IOC_TYPE, 0x03, struct altmmap_snapshot_fd)
 #define ALTMMAP_IOC_ATTACH	_IOW(ALTMMAP_IOC_TYPE, 0x04, struct altmmap_attach)
+#define ALTMMAP_IOC_CREATE_CLONE _IOW(ALTMMAP_IOC_TYPE, 0x05, struct altmmap_snapshot_fd)
 
-/* On an object. GET_FD (takes ALTMMAP_READONLY), TRACK and SNAPSHOT return a descriptor. */
+/* On an object. GET_FD (takes ALTMMAP_READONLY), TRACK, SNAPSHOT and CLONE return a descriptor. */
 #define ALTMMAP_IOC_INFO	_IOR(ALTMMAP_IOC_TYPE, 0x10, struct altmmap_info)
 #define ALTMMAP_IOC_RESIZE	_IOW(ALTMMAP_IOC_TYPE, 0x11, struct altmmap_resize)
 #define ALTMMAP_IOC_RESERVE	_IOW(ALTMMAP_IOC_TYPE, 0x12, struct altmmap_extent)
@@ -394,6 +398,7 @@ struct altmmap_log {
 #define ALTMMAP_IOC_TRACK	_IOW(ALTMMAP_IOC_TYPE, 0x15, struct altmmap_flags)
 #define ALTMMAP_IOC_SNAPSHOT	_IOW(ALTMMAP_IOC_TYPE, 0x16, struct altmmap_flags)
 #define ALTMMAP_IOC_ROLLBACK	_IOW(ALTMMAP_IOC_TYPE, 0x17, struct altmmap_snapshot_fd)
+#define ALTMMAP_IOC_CLONE	_IOW(ALTMMAP_IOC_TYPE, 0x19, struct altmmap_flags)
 
 /* On a backed object: be its only writer until closed. EBUSY if there is another. */
 #define ALTMMAP_IOC_EXCLUDE	_IOW(ALTMMAP_IOC_TYPE, 0x18, struct altmmap_flags)

@@ -181,7 +181,7 @@ int altmmap_backing_attach(struct altmmap_object *obj, const struct altmmap_atta
 	cache->object = obj;
 	cache->size = altmmap_disk_size(cache->file);
 	down_write(&obj->barrier);
-	obj->ops = &altmmap_cache_ops;
+	WRITE_ONCE(obj->ops, &altmmap_cache_ops);
 	obj->source = cache;
 	obj->max_resident = arg->max_resident >> PAGE_SHIFT;
 	altmmap_object_set_size(obj, cache->size);
@@ -203,9 +203,9 @@ static int backing_vacate(struct altmmap_object *obj)
 	err = altmmap_cache_save(obj, 0, ALTMMAP_END);
 	if (!err) {
 		altmmap_evict_del(altmmap_cache(obj));
-		mutex_lock(&obj->images_lock);
+		down_write(&altmmap_images_lock);
 		obj->source = NULL;
-		mutex_unlock(&obj->images_lock);
+		up_write(&altmmap_images_lock);
 		altmmap_barrier_protect(obj, 0, ALTMMAP_END);
 		altmmap_store_remove_range(obj, 0, ALTMMAP_END);
 	}
@@ -320,12 +320,12 @@ void altmmap_backing_info(struct altmmap_object *obj, struct altmmap_info *info)
 {
 	if (!(obj->flags & ALTMMAP_BACKED))
 		return;
-	mutex_lock(&obj->images_lock);
+	down_read(&altmmap_images_lock);
 	if (obj->source) {
 		info->commits = atomic_long_read(&altmmap_backing(obj)->commits);
 		info->evictions = atomic_long_read(&altmmap_cache(obj)->evictions);
 	}
-	mutex_unlock(&obj->images_lock);
+	up_read(&altmmap_images_lock);
 }
 
 /* Print the backing file's path and a newline to a sysfs buffer. */

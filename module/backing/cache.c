@@ -144,13 +144,19 @@ static int cache_discard(struct altmmap_object *obj, loff_t from, loff_t to)
 				  min_t(pgoff_t, to >> PAGE_SHIFT, end));
 }
 
+static struct folio *cache_find(struct altmmap_object *obj, pgoff_t index)
+{
+	return altmmap_in_file(obj, index) ? ERR_PTR(-ENODATA) : NULL;
+}
+
 const struct altmmap_source_ops altmmap_cache_ops = {
-	.has		= altmmap_in_file,
+	.find		= cache_find,
 	.load		= altmmap_load,
+	.discard	= cache_discard,
+	.cache		= true,
 	.expect		= altmmap_evict_for,
 	.change		= cache_change,
 	.hold		= cache_hold,
 	.settle		= cache_settle,
-	.discard	= cache_discard,
 	.new_mark	= ALTMMAP_MARK_CLEAN,
 };

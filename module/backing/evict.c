@@ -11,7 +11,6 @@
 #include <linux/slab.h>
 
 #include "backing/evict.h"
-#include "store/image.h"
 #include "store/revoke.h"
 #include "store/trim.h"
 
@@ -99,7 +98,7 @@ static unsigned int evict_run(struct altmmap_cache *cache, struct folio **run, u
 	unsigned int i, freed = 0;
 
 	altmmap_store_unmap(obj, start, start + nr);
-	altmmap_images_unmap(obj, start, start + nr);
+	altmmap_heirs_unmap(obj, start, start + nr);
 	for (i = 0; i < nr; i++) {
 		/* Locked and unmapped, it can gain no user but a reader, who gets the right bytes. */
 		if (!folio_mapped(run[i]) && !altmmap_folio_held(run[i])) {

@@ -30,7 +30,8 @@ static int revert_prepare(struct altmmap_object *obj)
 
 	/* Whatever is in a gone range and was not dirty is zeroes. */
 	altmmap_ranges_for_each(run, &altmmap_cache(obj)->gone)
-		err = err ?: altmmap_images_save(obj, NULL, run->start, min(run->end, end));
+		for (index = run->start; !err && index < min(run->end, end); index++)
+			err = altmmap_images_save_page(obj, ALTMMAP_ZEROES, index);
 	return err;
 }
 

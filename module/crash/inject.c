@@ -9,6 +9,7 @@
 #include "crash/chance.h"
 #include "crash/inject.h"
 #include "store/barrier.h"
+#include "store/borrow.h"
 #include "store/folios.h"
 
 /* From 512 on, error numbers are the kernel's own and restart a system call. */
@@ -209,6 +210,8 @@ static void rule_enforce(struct altmmap_object *obj, const struct altmmap_rule *
 	while ((folio = altmmap_store_next(obj, &index, end, XA_PRESENT)))
 		altmmap_folio_release(folio);
 	altmmap_store_unmap(obj, start, end);
+	if (altmmap_borrows(obj, start))
+		altmmap_borrow_revoke(obj, start, min(end, obj->borrowed));
 	altmmap_barrier_unlock(obj);
 }
 

@@ -7,6 +7,7 @@
 #include <linux/uaccess.h>
 
 #include "crash/record.h"
+#include "store/borrow.h"
 #include "store/folios.h"
 
 static void record(struct altmmap_armed *armed, struct altmmap_event event)
@@ -56,10 +57,15 @@ static int record_range(struct altmmap_armed *armed, loff_t from, loff_t to)
 		if (fatal_signal_pending(current))
 			return -EINTR;
 		index = from >> PAGE_SHIFT;
-		first = altmmap_store_first(armed->obj, index, altmmap_pages(to));
-		folio = first == index ? altmmap_store_lock(armed->obj, index) : NULL;
+		first = altmmap_next_data(armed->obj, index, altmmap_pages(to));
+		folio = first > index ? NULL : altmmap_store_lock(armed->obj, index) ?:
+					       altmmap_borrow_exclusive(armed->obj, index);
 		next = min(to, altmmap_bytes(max(first, index + 1)));
-		if (folio) {
+		if (folio == ERR_PTR(-EINTR))
+			return -EINTR;
+		if (IS_ERR(folio)) {
+			armed->domain->log.err = folio == ERR_PTR(-EHWPOISON) ? -EIO : PTR_ERR(folio);
+		} else if (folio) {
 			record_data(armed, folio, from, next - from);
 			altmmap_folio_release(folio);
 		} else {

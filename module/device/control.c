@@ -70,13 +70,30 @@ static long call_create_fd(struct file *file, union altmmap_arg *arg)
 
 static long call_publish(struct file *file, union altmmap_arg *arg)
 {
-	struct file *snapshot = altmmap_snapshot_fget(&arg->snapshot);
+	struct file *snapshot = altmmap_object_fget(&arg->snapshot, ALTMMAP_SNAPSHOT);
 	int ret;
 
 	if (IS_ERR(snapshot))
 		return PTR_ERR(snapshot);
 	ret = altmmap_node_create(snapshot->f_mapping->host, NULL);
 	fput(snapshot);
+	return ret;
+}
+
+static long call_create_clone(struct file *file, union altmmap_arg *arg)
+{
+	struct file *origin = altmmap_object_fget(&arg->snapshot, 0);
+	struct inode *inode;
+	int ret;
+
+	if (IS_ERR(origin))
+		return PTR_ERR(origin);
+	inode = altmmap_clone_inode(origin->private_data);
+	fput(origin);
+	if (IS_ERR(inode))
+		return PTR_ERR(inode);
+	ret = altmmap_node_create(inode, NULL);
+	iput(inode);
 	return ret;
 }
 
@@ -93,6 +110,7 @@ static const struct altmmap_call control_calls[] = {
 	{ ALTMMAP_IOC_CREATE_FD,	FMODE_WRITE,	call_create_fd },
 	{ ALTMMAP_IOC_PUBLISH,		FMODE_WRITE,	call_publish },
 	{ ALTMMAP_IOC_ATTACH,		FMODE_WRITE,	call_attach },
+	{ ALTMMAP_IOC_CREATE_CLONE,	FMODE_WRITE,	call_create_clone },
 	{}
 };
 

@@ -7,6 +7,7 @@
 #include "device/ioctl.h"
 #include "mmap/file.h"
 #include "mmap/readwrite.h"
+#include "mmap/reflink.h"
 #include "mmap/vm.h"
 
 const struct file_operations altmmap_file_ops = {
@@ -21,6 +22,7 @@ const struct file_operations altmmap_file_ops = {
 	.splice_read		= copy_splice_read,
 	.splice_write		= iter_file_splice_write,
 	.copy_file_range	= altmmap_copy_file_range,
+	.remap_file_range	= altmmap_remap_file_range,
 	.fsync			= altmmap_fsync,
 	.fallocate		= altmmap_file_fallocate,
 	.setlease		= generic_setlease,

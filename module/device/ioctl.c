@@ -16,6 +16,7 @@
 #include "fs/inode.h"
 #include "mmap/file.h"
 #include "mmap/readwrite.h"
+#include "snapshot/clone.h"
 #include "snapshot/snapshot.h"
 #include "snapshot/tracker.h"
 #include "store/resize.h"
@@ -98,7 +99,7 @@ static long call_snapshot(struct file *file, union altmmap_arg *arg)
 
 	if (ret)
 		return ret;
-	if (altmmap_snapshot(obj))
+	if (altmmap_is_snapshot(obj))
 		return altmmap_unnamed_reopen(file, FMODE_READ);
 
 	inode = altmmap_unnamed_inode(0, ALTMMAP_SNAPSHOT | ALTMMAP_READONLY);
@@ -109,8 +110,38 @@ static long call_snapshot(struct file *file, union altmmap_arg *arg)
 	return ret;
 }
 
-/* The open file of the snapshot that @arg names. */
-struct file *altmmap_snapshot_fget(const struct altmmap_snapshot_fd *arg)
+/* The inode of a new clone of @origin. */
+struct inode *altmmap_clone_inode(struct altmmap_object *origin)
+{
+	struct inode *inode = altmmap_unnamed_inode(0, 0);
+	int err;
+
+	if (IS_ERR(inode))
+		return inode;
+	err = altmmap_clone_new(inode->i_private, origin);
+	if (!err)
+		return inode;
+	iput(inode);
+	return ERR_PTR(err);
+}
+
+static long call_clone(struct file *file, union altmmap_arg *arg)
+{
+	struct inode *inode;
+	int ret = altmmap_check_flags(&arg->flags, 0);
+
+	if (ret)
+		return ret;
+	inode = altmmap_clone_inode(file->private_data);
+	if (IS_ERR(inode))
+		return PTR_ERR(inode);
+	ret = altmmap_unnamed_fd(inode, FMODE_READ | FMODE_WRITE);
+	iput(inode);
+	return ret;
+}
+
+/* The open file that @arg names. It is to be readable, and its object to have all of @flags. */
+struct file *altmmap_object_fget(const struct altmmap_snapshot_fd *arg, u32 flags)
 {
 	struct altmmap_object *obj;
 	struct file *file;
@@ -123,7 +154,7 @@ struct file *altmmap_snapshot_fget(const struct altmmap_snapshot_fd *arg)
 		return ERR_PTR(-EBADF);
 
 	obj = file->f_op == &altmmap_file_ops ? file->private_data : NULL;
-	if (obj && altmmap_snapshot(obj))
+	if (obj && (obj->flags & flags) == flags)
 		err = file->f_mode & FMODE_READ ? 0 : -EBADF;
 	if (!err)
 		return file;
@@ -133,7 +164,7 @@ struct file *altmmap_snapshot_fget(const struct altmmap_snapshot_fd *arg)
 
 static long call_rollback(struct file *file, union altmmap_arg *arg)
 {
-	struct file *snapshot = altmmap_snapshot_fget(&arg->snapshot);
+	struct file *snapshot = altmmap_object_fget(&arg->snapshot, ALTMMAP_SNAPSHOT);
 	int err;
 
 	if (IS_ERR(snapshot))
@@ -141,7 +172,7 @@ static long call_rollback(struct file *file, union altmmap_arg *arg)
 
 	err = altmmap_write_lock(file);
 	if (!err) {
-		err = altmmap_rollback(file->private_data, altmmap_snapshot(snapshot->private_data));
+		err = altmmap_rollback(file->private_data, snapshot->private_data);
 		altmmap_record_write(file->private_data, 0, 0);
 		altmmap_write_unlock(file);
 	}
@@ -163,6 +194,7 @@ static const struct altmmap_call object_calls[] = {
 	{ ALTMMAP_IOC_TRACK,		FMODE_READ,	call_track },
 	{ ALTMMAP_IOC_SNAPSHOT,		FMODE_READ,	call_snapshot },
 	{ ALTMMAP_IOC_ROLLBACK,		FMODE_WRITE,	call_rollback },
+	{ ALTMMAP_IOC_CLONE,		FMODE_READ,	call_clone },
 	{ ALTMMAP_IOC_EXCLUDE,		FMODE_WRITE,	call_exclude },
 	{}
 };

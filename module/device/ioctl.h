@@ -2,11 +2,11 @@
 #ifndef ALTMMAP_IOCTL_H
 #define ALTMMAP_IOCTL_H
 
-#include <linux/fs.h>
-#include <altmmap.h>
+#include "store/object.h"
 
 long altmmap_file_ioctl(struct file *file, unsigned int cmd, unsigned long arg);
 long altmmap_dir_ioctl(struct file *file, unsigned int cmd, unsigned long arg);
-struct file *altmmap_snapshot_fget(const struct altmmap_snapshot_fd *arg);
+struct file *altmmap_object_fget(const struct altmmap_snapshot_fd *arg, u32 flags);
+struct inode *altmmap_clone_inode(struct altmmap_object *origin);
 
 #endif

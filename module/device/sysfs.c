@@ -7,7 +7,7 @@
 #include "device/info.h"
 #include "device/node.h"
 #include "device/sysfs.h"
-#include "snapshot/snapshot.h"
+#include "store/loan.h"
 
 #define INFO_ATTR(field)								\
 static ssize_t field##_show(struct device *dev, struct device_attribute *attr, char *buf) \
@@ -38,7 +38,6 @@ static ssize_t backing_file_show(struct device *dev, struct device_attribute *at
 {
 	struct altmmap_object *obj = dev_get_drvdata(dev);
 
-	/* A snapshot has a source too, which is no file. */
 	return obj->flags & ALTMMAP_BACKED ? altmmap_backing_path(obj, buf) : 0;
 }
 static DEVICE_ATTR_ADMIN_RO(backing_file);
@@ -46,25 +45,25 @@ static DEVICE_ATTR_ADMIN_RO(backing_file);
 /* Anyone may read this, so a file is given by its numbers and not by its name. */
 static ssize_t origin_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
-	struct altmmap_snapshot *snapshot = altmmap_snapshot(dev_get_drvdata(dev));
+	struct altmmap_loan *loan = altmmap_loan(dev_get_drvdata(dev));
 	struct inode *inode;
 	int ret;
 
-	if (!snapshot)
+	if (!loan)
 		return 0;
-	ret = altmmap_node_number(snapshot->origin);
+	ret = altmmap_node_number(loan->origin);
 	if (ret >= 0)
 		return sysfs_emit(buf, "altmmap%d\n", ret);
 
-	if (down_read_killable(&snapshot->origin->barrier))
+	if (down_read_killable(&loan->origin->barrier))
 		return -EINTR;
-	inode = snapshot->origin->inode;
+	inode = loan->origin->inode;
 	if (inode && inode->i_nlink)
 		ret = sysfs_emit(buf, "%u:%u:%llu\n", MAJOR(inode->i_sb->s_dev),
 				 MINOR(inode->i_sb->s_dev), (u64)inode->i_ino);
 	else
 		ret = sysfs_emit(buf, "%s\n", inode ? "unnamed" : "gone");
-	up_read(&snapshot->origin->barrier);
+	up_read(&loan->origin->barrier);
 	return ret;
 }
 static DEVICE_ATTR_RO(origin);

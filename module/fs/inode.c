@@ -8,14 +8,14 @@
 #include "fs/inode.h"
 #include "fs/xattr.h"
 #include "mmap/file.h"
-#include "snapshot/snapshot.h"
 #include "store/barrier.h"
 #include "store/folios.h"
+#include "store/loan.h"
 #include "store/resize.h"
 
 struct altmmap_entry_points altmmap_entry_points __ro_after_init;
 
-/* Hosts the folios that snapshots still need of objects whose own inodes are gone. */
+/* Hosts the folios that heirs still need of objects whose own inodes are gone. */
 static struct inode *foster;
 
 int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr *attr)
@@ -52,7 +52,6 @@ int altmmap_getattr(struct mnt_idmap *idmap, const struct path *path, struct kst
 {
 	struct inode *inode = d_inode(path->dentry);
 	struct altmmap_object *obj = inode->i_private;
-	bool borrows;
 
 	generic_fillattr(idmap, mask, inode, stat);
 	if (mask & STATX_BTIME && altmmap_on_mount(inode)) {
@@ -65,8 +64,8 @@ int altmmap_getattr(struct mnt_idmap *idmap, const struct path *path, struct kst
 	if (obj->flags & ALTMMAP_HUGE)
 		stat->blksize = altmmap_bytes(ALTMMAP_HUGE_PAGES);
 	/* cp and tar take a file with fewer blocks than bytes for sparse, one with none for empty. */
-	borrows = obj->flags & (ALTMMAP_SNAPSHOT | ALTMMAP_BACKED);
-	stat->blocks = altmmap_bytes(borrows ? altmmap_end(obj) : READ_ONCE(obj->resident)) >> 9;
+	stat->blocks = altmmap_bytes(obj->flags & ALTMMAP_SNAPSHOT ? altmmap_end(obj) :
+								     altmmap_data_pages(obj)) >> 9;
 	return 0;
 }
 
@@ -131,8 +130,8 @@ void altmmap_inode_evict(struct inode *inode)
 
 	if (obj) {
 		altmmap_subject_free(obj);
-		altmmap_snapshot_drop(obj);
 		altmmap_barrier_retire(obj, foster);
+		altmmap_loan_review(obj);
 		altmmap_object_put(obj);
 	}
 	if (altmmap_on_mount(inode))

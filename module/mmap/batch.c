@@ -9,8 +9,10 @@
 
 #include "crash/inject.h"
 #include "mmap/batch.h"
+#include "store/borrow.h"
 #include "store/fill.h"
 #include "store/open.h"
+#include "store/revoke.h"
 
 #define WINDOW_MIN 16UL
 
@@ -48,9 +50,11 @@ static struct window window_around(struct vm_fault *vmf, unsigned long size)
 static struct window window_resident(struct vm_fault *vmf, struct altmmap_object *obj)
 {
 	unsigned long aligned = 1UL << __ffs((vmf->address >> PAGE_SHIFT) | PTRS_PER_PTE);
+	/* The map count of a borrowed page says nothing about this mapping. */
+	bool scan = aligned > WINDOW_MIN &&
+		    (altmmap_borrows(obj, vmf->pgoff) || previous_is_mapped(obj, vmf->pgoff));
 
-	return window_around(vmf, aligned > WINDOW_MIN && previous_is_mapped(obj, vmf->pgoff) ?
-				  aligned : WINDOW_MIN);
+	return window_around(vmf, scan ? aligned : WINDOW_MIN);
 }
 
 /* The window is empty unless the fault on this hole continues a run. */
@@ -109,6 +113,78 @@ static bool batch_map(struct vm_fault *vmf, struct altmmap_object *obj, struct w
 	return mapped;
 }
 
+/* Insert the @nr @pages from @index on where there is no PTE. Returns whether the fault's is one. */
+static bool insert_pages(struct vm_fault *vmf, pgoff_t index, struct page **pages, unsigned long nr)
+{
+	/*
+	 * vm_insert_pages() is the one exported way to map pages of another address_space.
+	 * Its PTEs are ordinary ones, but it insists on VM_MIXEDMAP, which would switch off
+	 * mlock and more. So it gets a copy of the VMA.
+	 */
+	struct vm_area_struct vma = data_race(*vmf->vma);
+	unsigned long done, left;
+	bool mapped = false;
+	int err;
+
+	vm_flags_init(&vma, vma.vm_flags | VM_MIXEDMAP);
+	for (;;) {
+		left = nr;
+		err = vm_insert_pages(&vma, vma.vm_start + altmmap_bytes(index - vma.vm_pgoff), pages,
+				      &left);
+		done = nr - left;
+		mapped |= vmf->pgoff - index < done;
+		if (err != -EBUSY || left == 1)
+			return mapped;
+		index += done + 1;
+		pages += done + 1;
+		nr = left - 1;
+	}
+}
+
+/* Map a window of borrowed pages, and any of the object's own among them, all read-only. */
+static noinline bool batch_borrow(struct vm_fault *vmf, struct altmmap_object *obj,
+				  struct window window)
+{
+	struct altmmap_borrowed batch;
+	bool mapped = false;
+	pgoff_t index;
+
+	if (altmmap_inject_covers(obj, ALTMMAP_READS, window.start, window.end))
+		return false;
+	altmmap_area_count(vmf->vma);
+	if (altmmap_store_first(obj, window.start, window.end) < window.end)
+		mapped = batch_map(vmf, obj, window);
+
+	for (index = window.start; index < window.end; index += batch.usable ?: 1) {
+		batch.usable = 0;
+		if (altmmap_store_has(obj, index))
+			continue;
+		altmmap_borrow_batch(obj, index, altmmap_store_first(obj, index, window.end), &batch);
+		if (batch.usable)
+			mapped |= insert_pages(vmf, index, batch.pages, batch.usable);
+		altmmap_borrow_release(&batch);
+		/* Most likely the rest has yet to be loaded, too. */
+		if (!batch.usable && index >= vmf->pgoff)
+			break;
+	}
+	return mapped;
+}
+
+static bool batch_load(struct vm_fault *vmf, struct altmmap_object *obj)
+{
+	struct window window;
+	bool mapped;
+
+	/* The copy of the VMA would not get its pages locked. */
+	if (vmf->vma->vm_flags & VM_LOCKED || !down_read_trylock(&obj->barrier))
+		return false;
+	window = window_resident(vmf, obj);
+	window.end = min(window.end, obj->borrowed);
+	mapped = vmf->pgoff < window.end && batch_borrow(vmf, obj, window);
+	up_read(&obj->barrier);
+	return mapped;
+}
+
 /* Try to serve a fault with a batch. If that fails, it is served alone. */
 bool altmmap_batch_map(struct vm_fault *vmf, struct altmmap_object *obj)
 {
@@ -116,16 +192,19 @@ bool altmmap_batch_map(struct vm_fault *vmf, struct altmmap_object *obj)
 	vm_flags_t flags = vmf->vma->vm_flags;
 	struct window window;
 
-	/*
-	 * A batch would get in the way of a PMD, and a snapshot's pages are in two stores.
-	 * userfaultfd would take a page that is mapped ahead for written.
-	 */
-	if (obj->flags & (ALTMMAP_HUGE | ALTMMAP_SNAPSHOT) || flags & VM_UFFD_WP ||
-	    (write && !(flags & VM_SHARED)))
+	/* userfaultfd would take a page that is mapped ahead for written. */
+	if (flags & VM_UFFD_WP || (write && !(flags & VM_SHARED)))
+		return false;
+	if (!write && altmmap_borrows(obj, vmf->pgoff))
+		return batch_load(vmf, obj);
+	/* A batch would get in the way of a PMD. */
+	if (obj->flags & ALTMMAP_HUGE)
 		return false;
 
 	/* The likely answers, without the barrier. */
 	resident = altmmap_store_has(obj, vmf->pgoff);
+	if (!resident && altmmap_borrows(obj, vmf->pgoff))
+		return false;
 	if (resident ? write && !may_open(vmf, obj) && !stores_run(obj, vmf->pgoff) :
 		       !altmmap_store_has(obj, vmf->pgoff - 1))
 		return false;

@@ -13,8 +13,8 @@
 #include "crash/inject.h"
 #include "mmap/batch.h"
 #include "mmap/fault.h"
-#include "snapshot/snapshot.h"
 #include "store/barrier.h"
+#include "store/borrow.h"
 #include "store/fill.h"
 #include "store/revoke.h"
 #include "store/trace.h"
@@ -104,6 +104,7 @@ static vm_fault_t fault_inject(struct fault *fault)
 	return err ? fault_error(obj, -EIO) : 0;
 }
 
+/* Only a store to a shared mapping makes a borrowed page the object's own. */
 static struct folio *fault_fill(struct vm_fault *vmf, struct altmmap_object *obj, bool huge)
 {
 	struct altmmap_fill fill = { .base = !huge, .vmf = vmf };
@@ -112,8 +113,12 @@ static struct folio *fault_fill(struct vm_fault *vmf, struct altmmap_object *obj
 	if (!down_read_trylock(&obj->barrier) && down_read_killable(&obj->barrier))
 		return ERR_PTR(-EINTR);
 	fill.size = altmmap_size(obj);
-	if (vmf->pgoff < altmmap_pages(fill.size))
+	if (altmmap_borrows(obj, vmf->pgoff) && !fault_writes(vmf, VM_SHARED)) {
+		altmmap_area_count(vmf->vma);
+		folio = altmmap_borrow_for_fault(obj, vmf->pgoff);
+	} else if (vmf->pgoff < altmmap_pages(fill.size)) {
 		folio = altmmap_fill_missing(obj, vmf->pgoff, &fill);
+	}
 	up_read(&obj->barrier);
 	return folio;
 }
@@ -121,8 +126,6 @@ static struct folio *fault_fill(struct vm_fault *vmf, struct altmmap_object *obj
 /* Returns the folio locked, or an error as altmmap_fill_get() does. */
 static struct folio *fault_find(struct vm_fault *vmf, struct altmmap_object *obj)
 {
-	if (altmmap_snapshot(obj))
-		return altmmap_snapshot_lock(altmmap_snapshot(obj), vmf->pgoff);
 	return altmmap_store_lock(obj, vmf->pgoff) ?:
 	       fault_fill(vmf, obj, altmmap_fault_may_be_huge(vmf->vma));
 }
@@ -131,14 +134,13 @@ static struct folio *fault_find(struct vm_fault *vmf, struct altmmap_object *obj
 static vm_fault_t fault_load(struct fault *fault)
 {
 	struct altmmap_object *obj = fault->access.obj;
-	struct altmmap_object *live = altmmap_snapshot(obj) ? altmmap_snapshot(obj)->origin : obj;
 	bool unlocked;
 	int err;
 
 	if (fault_may_not_wait(fault->vmf))
 		return VM_FAULT_RETRY;
 	unlocked = !(fault->vmf->flags & FAULT_FLAG_TRIED) && fault_unlock(fault);
-	err = live->ops->load(live, fault->access.index, false);
+	err = obj->ops->load(obj, fault->access.index, false);
 	if (unlocked)
 		return VM_FAULT_RETRY | VM_FAULT_MAJOR;
 	return err ? fault_error(obj, err) : VM_FAULT_MAJOR;
@@ -146,7 +148,7 @@ static vm_fault_t fault_load(struct fault *fault)
 
 /*
  * May all of a large @folio be mapped, as the kernel would? Not past the end, over
- * poison or under a rule; not in a snapshot, where each base page may stop being
+ * poison or under a rule; not if it is borrowed, since each base page may stop being
  * shared; and not for a store that has to be heard of page by page.
  */
 static bool may_map_whole(const struct altmmap_access *access, struct folio *folio)
@@ -154,7 +156,7 @@ static bool may_map_whole(const struct altmmap_access *access, struct folio *fol
 	struct altmmap_object *obj = access->obj;
 	pgoff_t next = folio_next_index(folio);
 
-	return !altmmap_snapshot(obj) && next <= altmmap_end(obj) &&
+	return folio->mapping == &obj->mapping && next <= altmmap_end(obj) &&
 	       !folio_test_has_hwpoisoned(folio) &&
 	       (altmmap_folio_huge(folio) || !(access->kinds & ALTMMAP_WRITES)) &&
 	       !altmmap_inject_covers(obj, ALTMMAP_READS | ALTMMAP_WRITES, folio->index, next);
@@ -228,7 +230,7 @@ vm_fault_t altmmap_fault(struct vm_fault *vmf)
 	vm_fault_t ret;
 
 	this_cpu_inc(obj->counts->faults);
-	if (altmmap_counts_areas(obj))
+	if (obj->flags & ALTMMAP_HUGE)
 		altmmap_area_count(vmf->vma);
 	ret = fault_handle(&fault);
 
@@ -252,7 +254,7 @@ vm_fault_t altmmap_huge_fault(struct vm_fault *vmf, altmmap_fault_order_t order)
 	struct folio *folio;
 
 	if (order == ALTMMAP_FAULT_PMD && obj->flags & ALTMMAP_HUGE &&
-	    !altmmap_store_has(obj, vmf->pgoff)) {
+	    !altmmap_store_has(obj, vmf->pgoff) && !altmmap_borrows(obj, vmf->pgoff)) {
 		folio = fault_fill(vmf, obj, true);
 		if (!IS_ERR(folio))
 			altmmap_folio_release(folio);
@@ -266,7 +268,7 @@ static int mkwrite_step(struct altmmap_object *obj, struct folio *folio, pgoff_t
 	int err = 0;
 
 	altmmap_folio_lock(folio);
-	if (altmmap_folio_writable(folio) && folio->mapping)
+	if (altmmap_folio_writable(folio) && folio->mapping == &obj->mapping)
 		return 0;
 
 	if (!down_read_trylock(&obj->barrier)) {
@@ -278,12 +280,23 @@ static int mkwrite_step(struct altmmap_object *obj, struct folio *folio, pgoff_t
 		if (err)
 			return err;
 	}
-	if (folio->mapping && folio_test_uptodate(folio) && index < altmmap_end(obj))
+	if (folio->mapping == &obj->mapping && folio_test_uptodate(folio) && index < altmmap_end(obj))
 		err = altmmap_step(obj, folio, index, true);
 	else
 		err = -EAGAIN;
 	up_read(&obj->barrier);
 	return err;
+}
+
+/* A borrowed page is mapped. Replacing it unmaps it, and the store then faults once more. */
+static vm_fault_t mkwrite_borrowed(struct vm_fault *vmf, struct altmmap_object *obj)
+{
+	struct folio *folio = fault_find(vmf, obj);
+
+	if (!IS_ERR(folio))
+		altmmap_folio_release(folio);
+	return !IS_ERR(folio) || folio == ERR_PTR(-ENODATA) ? VM_FAULT_NOPAGE :
+							      fault_error(obj, PTR_ERR(folio));
 }
 
 static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_access *access)
@@ -299,6 +312,9 @@ static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_acce
 		altmmap_store_unmap(obj, access->index, access->index + 1);
 		return VM_FAULT_NOPAGE;
 	}
+
+	if (READ_ONCE(folio->mapping) != &obj->mapping && altmmap_borrows(obj, access->index))
+		return mkwrite_borrowed(vmf, obj);
 
 	err = mkwrite_step(obj, folio, access->index);
 	if (err)

@@ -17,7 +17,7 @@
 /* A snapshot is complete without its node, so its other descriptors do not hold that. */
 static bool file_holds_node(struct altmmap_object *obj, struct file *file)
 {
-	return !altmmap_snapshot(obj) || altmmap_is_node(file);
+	return !altmmap_is_snapshot(obj) || altmmap_is_node(file);
 }
 
 static void file_put_object(struct altmmap_object *obj, struct file *file)

@@ -8,10 +8,9 @@
 #include "crash/record.h"
 #include "mmap/file.h"
 #include "mmap/readwrite.h"
-#include "snapshot/snapshot.h"
 #include "store/barrier.h"
+#include "store/borrow.h"
 #include "store/fill.h"
-#include "store/image.h"
 
 /* How many of @length bytes from @pos on lie within the size. */
 static size_t bytes_within(struct altmmap_object *obj, loff_t pos, size_t length)
@@ -19,12 +18,24 @@ static size_t bytes_within(struct altmmap_object *obj, loff_t pos, size_t length
 	return clamp_t(loff_t, altmmap_size(obj) - pos, 0, length);
 }
 
-/* Copy out of one folio, under the shared barrier. -EAGAIN if the buffer has to fault in. */
+/* -EAGAIN if the buffer has to fault in. */
+static ssize_t copy_out(struct folio *folio, loff_t pos, size_t length, struct iov_iter *to)
+{
+	size_t done;
+
+	pagefault_disable();
+	/* As copy_page_to_iter() does, skip the search for the heap object's bounds. */
+	done = _copy_to_iter(altmmap_folio_byte(folio, pos), length, to);
+	pagefault_enable();
+	return done ?: -EAGAIN;
+}
+
+/* Copy out of one folio, under the shared barrier. -ENOENT for a hole, -EREMOTE if it is borrowed. */
 static ssize_t read_folio(struct altmmap_object *obj, loff_t pos, size_t length,
 			  struct iov_iter *to)
 {
 	struct folio *folio = altmmap_store_get(obj, pos >> PAGE_SHIFT);
-	ssize_t ret = -EIO;
+	ssize_t ret;
 
 	/* Only its lock tells whether it is lost, or merely being trimmed. */
 	if (folio && unlikely(!folio_test_uptodate(folio))) {
@@ -37,18 +48,39 @@ static ssize_t read_folio(struct altmmap_object *obj, loff_t pos, size_t length,
 		if (folio)
 			folio_unlock(folio);
 	}
+	if (!folio && altmmap_is_cache(obj))
+		return PTR_ERR(obj->ops->find(obj, pos >> PAGE_SHIFT)) ?: -ENOENT;
 	if (!folio)
-		return altmmap_source_has(obj, pos >> PAGE_SHIFT) ? -ENODATA : -ENOENT;
+		return altmmap_borrows(obj, pos >> PAGE_SHIFT) ? -EREMOTE : -ENOENT;
 
 	if (mapping_writably_mapped(&obj->mapping))
 		flush_dcache_folio(folio);
 	length = altmmap_folio_usable(folio, pos, length);
-	pagefault_disable();
-	/* As copy_page_to_iter() does, skip the search for the heap object's bounds. */
-	if (length)
-		ret = _copy_to_iter(altmmap_folio_byte(folio, pos), length, to) ?: -EAGAIN;
-	pagefault_enable();
+	ret = length ? copy_out(folio, pos, length, to) : -EIO;
 	folio_put(folio);
+	return ret;
+}
+
+/* The same for a borrowed page, without the barrier. */
+static ssize_t read_borrowed(struct altmmap_object *obj, loff_t pos, size_t length,
+			     struct iov_iter *to)
+{
+	pgoff_t index = pos >> PAGE_SHIFT;
+	struct folio *folio = altmmap_borrow_quietly(obj, index);
+	ssize_t ret = -ENOENT;
+
+	if (IS_ERR(folio))
+		return folio == ERR_PTR(-EHWPOISON) ? -EIO : PTR_ERR(folio);
+
+	/* The loan has a hole for each page that the object has replaced or dropped since. */
+	if (altmmap_store_has(obj, index) || bytes_within(obj, pos, length) < length)
+		ret = 0;
+	else if (folio && altmmap_poisoned(folio, index))
+		ret = -EIO;
+	else if (folio)
+		ret = copy_out(folio, pos, min(length, PAGE_SIZE - offset_in_page(pos)), to);
+	if (folio)
+		altmmap_folio_release(folio);
 	return ret;
 }
 
@@ -56,7 +88,7 @@ static ssize_t read_folio(struct altmmap_object *obj, loff_t pos, size_t length,
  * The barrier would take a reader's reference for I/O's, so it is held off
  * meanwhile. Returns 0 for the caller to try again.
  */
-static ssize_t read_live(struct altmmap_object *obj, loff_t pos, size_t length, struct iov_iter *to)
+static ssize_t read_some(struct altmmap_object *obj, loff_t pos, size_t length, struct iov_iter *to)
 {
 	ssize_t ret;
 
@@ -65,6 +97,8 @@ static ssize_t read_live(struct altmmap_object *obj, loff_t pos, size_t length, 
 	length = bytes_within(obj, pos, length);
 	ret = length ? read_folio(obj, pos, length, to) : 0;
 	up_read(&obj->barrier);
+	if (ret == -EREMOTE)
+		ret = read_borrowed(obj, pos, length, to);
 
 	switch (ret) {
 	case -ENOENT:
@@ -79,18 +113,6 @@ static ssize_t read_live(struct altmmap_object *obj, loff_t pos, size_t length, 
 	}
 }
 
-/* A snapshot's page goes through @bounce, since it may be live. */
-static ssize_t read_snapshot(struct altmmap_snapshot *snapshot, loff_t pos, size_t length,
-			     void *bounce, struct iov_iter *to)
-{
-	int err = altmmap_image_read(snapshot->origin, &snapshot->image, pos >> PAGE_SHIFT, bounce);
-
-	if (err)
-		return err;
-	length = min(length, PAGE_SIZE - offset_in_page(pos));
-	return copy_to_iter(bounce + offset_in_page(pos), length, to) ?: -EFAULT;
-}
-
 static int rw_inject(struct altmmap_object *obj, unsigned int kinds, loff_t pos, size_t length)
 {
 	return length ? altmmap_inject(obj, kinds, pos, (u64)pos + length) : 0;
@@ -99,7 +121,6 @@ static int rw_inject(struct altmmap_object *obj, unsigned int kinds, loff_t pos,
 ssize_t altmmap_read_iter(struct kiocb *iocb, struct iov_iter *to)
 {
 	struct altmmap_object *obj = iocb->ki_filp->private_data;
-	void *bounce = NULL;
 	ssize_t ret, done = 0;
 	size_t length;
 
@@ -107,19 +128,9 @@ ssize_t altmmap_read_iter(struct kiocb *iocb, struct iov_iter *to)
 			bytes_within(obj, iocb->ki_pos, iov_iter_count(to)));
 	if (ret)
 		return ret;
-	if (altmmap_snapshot(obj)) {
-		bounce = (void *)__get_free_page(GFP_KERNEL_ACCOUNT);
-		if (!bounce)
-			return -ENOMEM;
-	}
 
 	while ((length = bytes_within(obj, iocb->ki_pos, iov_iter_count(to)))) {
-		if (fatal_signal_pending(current))
-			ret = -EINTR;
-		else if (bounce)
-			ret = read_snapshot(altmmap_snapshot(obj), iocb->ki_pos, length, bounce, to);
-		else
-			ret = read_live(obj, iocb->ki_pos, length, to);
+		ret = fatal_signal_pending(current) ? -EINTR : read_some(obj, iocb->ki_pos, length, to);
 		if (ret < 0)
 			break;
 		iocb->ki_pos += ret;
@@ -127,12 +138,11 @@ ssize_t altmmap_read_iter(struct kiocb *iocb, struct iov_iter *to)
 		cond_resched();
 	}
 
-	free_page((unsigned long)bounce);
 	file_accessed(iocb->ki_filp);
 	return done ?: ret;
 }
 
-/* Copy into one folio, under the shared barrier. Returns 0 if the buffer has to fault in. */
+/* Copy into one folio, under the shared barrier. Returns 0 for the caller to try again. */
 static ssize_t write_folio(struct altmmap_object *obj, loff_t pos, size_t length,
 			   struct iov_iter *from)
 {
@@ -141,7 +151,7 @@ static ssize_t write_folio(struct altmmap_object *obj, loff_t pos, size_t length
 	ssize_t ret;
 
 	if (IS_ERR(folio))
-		return PTR_ERR(folio);
+		return folio == ERR_PTR(-EHWPOISON) ? -EIO : PTR_ERR(folio);
 
 	if (!altmmap_folio_huge(folio))
 		length = min(length, PAGE_SIZE - offset_in_page(pos));
@@ -160,7 +170,7 @@ static ssize_t write_folio(struct altmmap_object *obj, loff_t pos, size_t length
 			altmmap_object_set_size(obj, pos + ret);
 	}
 	altmmap_folio_release(folio);
-	return ret;
+	return ret == -EAGAIN ? 0 : ret;
 }
 
 static ssize_t write_some(struct file *file, loff_t pos, struct iov_iter *from)
@@ -240,41 +250,28 @@ ssize_t altmmap_write_iter(struct kiocb *iocb, struct iov_iter *from)
 	       done;
 }
 
-/* The first page in a range that may hold data, or @end. Under @live's barrier. */
-static pgoff_t seek_data(struct altmmap_object *live, struct altmmap_image *image, pgoff_t index,
-			 pgoff_t end)
-{
-	end = altmmap_store_first(live, index, end);
-	if (image && index < end && xa_find(&image->saved, &index, end - 1, ALTMMAP_SAVED))
-		return index;
-	return end;
-}
-
 static loff_t seek_hole_or_data(struct altmmap_object *obj, loff_t offset, int whence)
 {
-	struct altmmap_snapshot *snapshot = altmmap_snapshot(obj);
-	struct altmmap_object *live = snapshot ? snapshot->origin : obj;
-	struct altmmap_image *image = snapshot ? &snapshot->image : NULL;
 	pgoff_t index = offset >> PAGE_SHIFT, end;
 	loff_t size;
 
-	if (down_read_killable(&live->barrier))
+	if (down_read_killable(&obj->barrier))
 		return -EINTR;
 	size = altmmap_size(obj);
 	end = offset >= 0 && offset < size ? altmmap_pages(size) : 0;
 
-	if (live->source) {
+	if (altmmap_is_cache(obj)) {
 		index = whence == SEEK_DATA ? index : end;
 	} else if (whence == SEEK_DATA) {
-		index = seek_data(live, image, index, end);
+		index = altmmap_next_data(obj, index, end);
 	} else {
-		while (index < end && seek_data(live, image, index, index + 1) == index &&
+		while (index < end && altmmap_next_data(obj, index, index + 1) == index &&
 		       !fatal_signal_pending(current)) {
 			index++;
 			cond_resched();
 		}
 	}
-	up_read(&live->barrier);
+	up_read(&obj->barrier);
 
 	if (!end || (whence == SEEK_DATA && index >= end))
 		return -ENXIO;

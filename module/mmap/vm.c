@@ -12,7 +12,7 @@
 /* The VMA's reference to the handle of altmmap_writer_map(), or NULL. */
 static struct file *vma_handle(struct vm_area_struct *vma)
 {
-	return altmmap_counts_areas(altmmap_vma_object(vma)) ? NULL : vma->vm_private_data;
+	return altmmap_vma_object(vma)->flags & ALTMMAP_BACKED ? vma->vm_private_data : NULL;
 }
 
 static void altmmap_vm_open(struct vm_area_struct *vma)

@@ -30,6 +30,7 @@
 /*
  * The page at @index is about to change, or all of @folio if that is huge. With
  * @exposed, a mapping is to do it. The caller holds the barrier and the folio's lock.
+ * -EAGAIN if it has to look the page up again.
  */
 int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index, bool exposed)
 {
@@ -46,10 +47,12 @@ int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index,
 	if (!exposed && altmmap_folio_huge(folio) && altmmap_open_all(obj, start, end))
 		return 0;
 
-	err = altmmap_images_save(obj, folio, start, end) ?: altmmap_open_add(obj, start, end, exposed);
+	err = altmmap_images_save(obj, folio, start, end);
+	if (!err)
+		err = folio->mapping ? altmmap_open_add(obj, start, end, exposed) : -EAGAIN;
 	if (err)
 		return err;
-	if (obj->ops)
+	if (altmmap_is_cache(obj))
 		obj->ops->change(obj, folio);
 	if (whole && exposed)
 		folio_set_checked(folio);
@@ -328,11 +331,12 @@ int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 
 /*
  * The last barrier, as the inode is evicted. Watches and images may live on. The
- * folios that those need pass to @foster, a regular inode of the greatest size.
+ * folios that those share pass to @foster, a regular inode of the greatest size.
  */
 void altmmap_barrier_retire(struct altmmap_object *obj, struct inode *foster)
 {
 	struct altmmap_group group;
+	struct folio *folio;
 	pgoff_t index = 0;
 
 	altmmap_trim_delist(obj);
@@ -341,11 +345,15 @@ void altmmap_barrier_retire(struct altmmap_object *obj, struct inode *foster)
 		report_group(obj, &group);
 	xa_destroy(&obj->open);
 
-	/* The kernel looks at the host under a folio's lock, and pruning takes each. */
+	/* The kernel looks at the host under a folio's lock, and each is taken below. */
 	WRITE_ONCE(obj->mapping.host, foster);
 	obj->inode->i_mapping = &obj->inode->i_data;
 	WRITE_ONCE(obj->inode, NULL);
-	altmmap_images_prune(obj);
+	for (index = 0; (folio = altmmap_store_next(obj, &index, ALTMMAP_END, XA_PRESENT));
+	     altmmap_folio_release(folio))
+		if (!altmmap_images_share(obj, folio->index, index))
+			altmmap_store_remove(obj, folio);
+	altmmap_store_recount(obj);
 	altmmap_barrier_unlock(obj);
 	wake_up_interruptible_poll(&obj->wait, EPOLLHUP);
 }

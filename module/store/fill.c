@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Getting the folio at an index: finding it, filling a hole, or having it loaded. */
+/* Getting the folio at an index: finding it, filling a hole, copying it or having it loaded. */
+
+#include <linux/highmem.h>
 
 #include "store/fill.h"
 #include "store/trim.h"
@@ -39,10 +41,10 @@ static struct folio *fill_hole(struct altmmap_object *obj, pgoff_t index,
 	pgoff_t end = start + ALTMMAP_HUGE_PAGES;
 	struct folio *folio;
 
-	if (obj->ops)
+	if (altmmap_is_cache(obj))
 		obj->ops->expect(obj, 1);
 	if (!(obj->flags & ALTMMAP_HUGE) || end > altmmap_pages(fill->size) ||
-	    altmmap_store_first(obj, start, end) < end)
+	    altmmap_borrows(obj, start) || altmmap_store_first(obj, start, end) < end)
 		return fill_add(obj, fill->vmf, index, 0, ALTMMAP_GFP, mark);
 
 	if (IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE) && !fill->base &&
@@ -58,17 +60,45 @@ static struct folio *fill_hole(struct altmmap_object *obj, pgoff_t index,
 	return folio;
 }
 
+/* It is not marked: by the time that its operation fails, the source has let go of the page. */
+static struct folio *fill_copy(struct altmmap_object *obj, pgoff_t index, struct vm_fault *vmf,
+			       struct folio *from)
+{
+	struct folio *folio;
+	int err;
+
+	if (altmmap_poisoned(from, index))
+		return ERR_PTR(-EHWPOISON);
+	folio = fill_alloc(vmf, index, 0, ALTMMAP_GFP & ~__GFP_ZERO);
+	if (!folio)
+		return ERR_PTR(-ENOMEM);
+
+	copy_highpage(&folio->page, folio_file_page(from, index));
+	flush_dcache_folio(folio);
+	err = altmmap_store_add(obj, folio, index, ALTMMAP_GFP, XA_PRESENT);
+	if (!err)
+		return folio;
+	folio_put(folio);
+	return ERR_PTR(err);
+}
+
 static struct folio *fill_missing(struct altmmap_object *obj, pgoff_t index,
 				  const struct altmmap_fill *fill, xa_mark_t mark)
 {
-	struct folio *folio;
+	const struct altmmap_source_ops *ops = obj->ops;
+	struct folio *folio, *from;
 
 	do {
-		if (altmmap_source_has(obj, index))
-			return ERR_PTR(-ENODATA);
-		if (!fill)
-			return NULL;
-		folio = fill_hole(obj, index, fill, mark);
+		from = ops ? ops->find(obj, index) : NULL;
+		if (IS_ERR(from) || (!from && !fill))
+			return from;
+
+		folio = from ? fill_copy(obj, index, fill ? fill->vmf : NULL, from) :
+			       fill_hole(obj, index, fill, mark);
+		if (!IS_ERR(folio) && ops && ops->added)
+			ops->added(obj, index, from);
+		else if (from)
+			altmmap_folio_release(from);
 		if (folio == ERR_PTR(-EEXIST))
 			folio = altmmap_store_lock(obj, index);
 	} while (!folio);
@@ -82,7 +112,7 @@ static struct folio *fill_missing(struct altmmap_object *obj, pgoff_t index,
  * @fill: how to fill a hole, or NULL to leave it
  *
  * Return: the folio, locked and with a reference; NULL for a hole left alone;
- * -ENODATA if the page has to be loaded first; -ENOSPC or -ENOMEM.
+ * -ENODATA if the page has to be loaded first; -ENOSPC, -ENOMEM, -EHWPOISON or -EINTR.
  */
 struct folio *altmmap_fill_missing(struct altmmap_object *obj, pgoff_t index,
 				   const struct altmmap_fill *fill)
@@ -113,7 +143,7 @@ struct folio *altmmap_fill_exclusive(struct altmmap_object *obj, pgoff_t index,
 	}
 	if (!IS_ERR_OR_NULL(folio))
 		altmmap_fill_claim(obj, folio, ALTMMAP_MARK_AHEAD);
-	return folio;
+	return folio == ERR_PTR(-EHWPOISON) ? ERR_PTR(-EIO) : folio;
 }
 
 /* The end of preparing an operation: keep what it allocated and held, or undo that. */
@@ -122,7 +152,7 @@ void altmmap_fill_settle(struct altmmap_object *obj, bool keep)
 	struct folio *folio;
 	pgoff_t index = 0;
 
-	if (obj->ops) {
+	if (altmmap_is_cache(obj)) {
 		obj->ops->settle(obj, keep);
 		return;
 	}
@@ -177,10 +207,13 @@ pgoff_t altmmap_fill_ahead(struct altmmap_object *obj, struct vm_fault *vmf, pgo
 	bool large = IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE) &&
 		     !(ALTMMAP_SPREADS_DIRTY && altmmap_tracked(obj));
 	pgoff_t index = vmf->pgoff;
-	unsigned long nr = obj->ops ? 0 : altmmap_store_behind(obj, index, AHEAD_MAX);
 	struct folio *folio;
 	unsigned int order;
+	unsigned long nr;
 
+	if (altmmap_is_cache(obj) || altmmap_borrows(obj, index))
+		return index;
+	nr = altmmap_store_behind(obj, index, AHEAD_MAX);
 	if (nr < ALTMMAP_RUN_PAGES || ahead_skipped(obj, index))
 		return index;
 	ahead_confirm(obj, index);

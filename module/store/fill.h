@@ -29,14 +29,15 @@ static inline struct folio *altmmap_fill_get(struct altmmap_object *obj, pgoff_t
 /* Keep the locked @folio resident, to change it if the operation goes ahead. */
 static inline int altmmap_fill_hold(struct altmmap_object *obj, struct folio *folio)
 {
-	return obj->ops ? obj->ops->hold(obj, folio) : 0;
+	return altmmap_is_cache(obj) ? obj->ops->hold(obj, folio) : 0;
 }
 
 /* Somebody wants the locked @folio, so it must not be taken back for having @mark. */
 static inline void altmmap_fill_claim(struct altmmap_object *obj, struct folio *folio,
 				      xa_mark_t mark)
 {
-	if (!obj->ops && unlikely(altmmap_store_marked(obj, folio->index, mark)))
+	if (unlikely(altmmap_store_marked(obj, folio->index, mark)) && !altmmap_is_cache(obj) &&
+	    folio->mapping == &obj->mapping)
 		altmmap_store_mark(obj, folio->index, mark, false);
 }
 

@@ -14,7 +14,6 @@
 #include <linux/sched.h>
 
 #include "store/folios.h"
-#include "store/image.h"
 #include "store/open.h"
 #include "store/revoke.h"
 #include "store/trim.h"
@@ -285,7 +284,7 @@ static int store_admit(struct altmmap_object *obj, struct folio *folio, bool nee
 	if (READ_ONCE(obj->trimming))
 		return -EEXIST;
 	while (!store_charge(obj, folio, mark))
-		if (!needed || (obj->ops && !obj->ops->expect(obj, 1)) ||
+		if (!needed || (altmmap_is_cache(obj) && !obj->ops->expect(obj, 1)) ||
 		    !altmmap_make_room(obj->quota, 1))
 			return -ENOSPC;
 	return 0;
@@ -317,7 +316,8 @@ int altmmap_store_add(struct altmmap_object *obj, struct folio *folio, pgoff_t i
 		return err;
 
 	altmmap_store_keep_whole(obj, folio);
-	err = store_admit(obj, folio, gfp == ALTMMAP_GFP, obj->ops ? obj->ops->new_mark : mark);
+	err = store_admit(obj, folio, gfp == ALTMMAP_GFP,
+			  altmmap_is_cache(obj) ? obj->ops->new_mark : mark);
 	if (err) {
 		generic_error_remove_folio(&obj->mapping, folio);
 		folio_unlock(folio);
@@ -334,8 +334,31 @@ void altmmap_store_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 }
 
 /*
+ * Put @twin, which is new and has the same contents, in the place of the locked and
+ * write-protected @folio. The caller's reference to @twin is used up.
+ */
+void altmmap_store_replace(struct altmmap_object *obj, struct folio *folio, struct folio *twin)
+{
+	long more = folio_nr_pages(folio) - 1;
+
+	altmmap_revoke_all(obj, folio);
+	__folio_mark_uptodate(twin);
+	folio_set_dirty(twin);
+	folio_lock(twin);
+	if (folio_test_private(folio))
+		folio_attach_private(twin, folio_detach_private(folio));
+
+	/* The page cache has a reference for each page, but this moves only one. */
+	folio_ref_add(twin, more);
+	replace_page_cache_folio(folio, twin);
+	folio_ref_sub(folio, more);
+	folio_add_lru(twin);
+	altmmap_folio_release(twin);
+}
+
+/*
  * The caller has @folio locked, and a reference of its own. It either holds the
- * barrier exclusively, or knows that the folio has nothing of its own in it.
+ * barrier exclusively, or knows that the folio has nothing that anyone needs.
  */
 void altmmap_store_remove(struct altmmap_object *obj, struct folio *folio)
 {

@@ -19,8 +19,8 @@
 
 /*
  * The marks are the page cache's tags. Nothing is written back from here, which
- * leaves one reader: cachestat(2) counts the first two. An object with a source
- * has neither of these, and leaves all three to that.
+ * leaves one reader: cachestat(2) counts the first two. A cache has neither
+ * of these, and leaves all three to its source.
  */
 #define ALTMMAP_MARK_AHEAD	PAGECACHE_TAG_DIRTY	/* may never have been touched */
 #define ALTMMAP_MARK_FRESH	PAGECACHE_TAG_TOWRITE	/* its operation may yet take it back */
@@ -39,6 +39,7 @@ unsigned long altmmap_store_count_huge(struct altmmap_object *obj);
 
 int altmmap_store_add(struct altmmap_object *obj, struct folio *folio, pgoff_t index, gfp_t gfp,
 		      xa_mark_t mark);
+void altmmap_store_replace(struct altmmap_object *obj, struct folio *folio, struct folio *twin);
 void altmmap_store_remove(struct altmmap_object *obj, struct folio *folio);
 void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_store_keep_whole(struct altmmap_object *obj, struct folio *folio);

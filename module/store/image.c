@@ -3,355 +3,345 @@
  * Images: the object as it was at some barrier.
  *
  * An image shares a page with the live object until that page is about to
- * change, and then gets a copy. Copies are base pages and never change. One
- * serves every image that lacks the page; its ->private counts them.
+ * change, and then gets a copy. An image's heir gives up the pages that it has
+ * replaced or dropped, without the object's barrier: to the image, those are zeroes.
  */
-
-#include <linux/highmem.h>
-#include <linux/string.h>
 
 #include "store/fill.h"
 #include "store/image.h"
+#include "store/recall.h"
 #include "store/revoke.h"
-#include "store/trim.h"
 
-/* The caller has set the image's ->end, ->only and ->mapping. */
+DECLARE_RWSEM(altmmap_images_lock);
+
+/* The caller has set the image's ->end, ->only and ->kind. */
 void altmmap_image_attach(struct altmmap_object *obj, struct altmmap_image *image)
 {
 	lockdep_assert_held_write(&obj->barrier);
 	xa_init_flags(&image->saved, XA_FLAGS_ACCOUNT);
+	seqcount_init(&image->changes);
 	init_llist_head(&image->spares);
 	image->size = obj->size;
 	WRITE_ONCE(obj->was_observed, true);
-	mutex_lock(&obj->images_lock);
+	down_write(&altmmap_images_lock);
 	list_add(&image->link, &obj->images);
-	mutex_unlock(&obj->images_lock);
+	up_write(&altmmap_images_lock);
 }
 
+/* It may be detached already. */
 void altmmap_image_detach(struct altmmap_object *obj, struct altmmap_image *image)
 {
 	lockdep_assert_held_write(&obj->barrier);
-	mutex_lock(&obj->images_lock);
-	list_del(&image->link);
-	mutex_unlock(&obj->images_lock);
+	down_write(&altmmap_images_lock);
+	list_del_init(&image->link);
+	up_write(&altmmap_images_lock);
 }
 
-/* Spare pages of all images together. They are charged to a cgroup, but to no limit of ours. */
-#define SPARES_MAX 2048
-static atomic_t nr_spares;
-
-static void spare_give(struct altmmap_image *image, struct folio *copy)
+static bool image_end_at(struct altmmap_image *image, pgoff_t end)
 {
-	/* A stale TLB entry or a pipe may still show it, and it must not change under them. */
-	if (folio_ref_count(copy) == 1 && !folio_test_hwpoison(copy) &&
-	    atomic_add_unless(&nr_spares, 1, SPARES_MAX))
-		llist_add((struct llist_node *)&copy->lru, &image->spares);
-	else
-		folio_put(copy);
-}
+	bool shorter;
 
-static struct folio *spare_take(struct altmmap_object *obj, struct altmmap_image *image)
-{
-	struct llist_node *node;
-
-	if (llist_empty(&image->spares))
-		return NULL;
-	xa_lock(&obj->open);
-	node = llist_del_first(&image->spares);
-	xa_unlock(&obj->open);
-	if (!node)
-		return NULL;
-	atomic_dec(&nr_spares);
-	return container_of((struct list_head *)node, struct folio, lru);
-}
-
-/*
- * Returns true if that was the last use of @copy, which is then the caller's.
- * Images are freed without the barrier, so the count borrows a lock. It rises only
- * under the barrier, for attached images, when none of them can be put.
- */
-static bool copy_put(struct altmmap_object *obj, struct folio *copy)
-{
-	unsigned long count;
-
-	xa_lock(&obj->open);
-	count = --copy->page.private;
-	xa_unlock(&obj->open);
-	if (!count)
-		altmmap_quota_uncharge(obj->quota, 1);
-	return !count;
-}
-
-/* Returns ALTMMAP_ZEROES, ALTMMAP_POISON, or a copy with a count of zero. */
-static void *copy_new(struct altmmap_object *obj, struct altmmap_image *image, struct folio *folio,
-		      pgoff_t index)
-{
-	void *data = folio ? altmmap_folio_byte(folio, altmmap_bytes(index)) : NULL;
-	struct folio *copy;
-
-	if (folio && altmmap_poisoned(folio, index))
-		return ALTMMAP_POISON;
-	if (!data || !memchr_inv(data, 0, PAGE_SIZE))
-		return ALTMMAP_ZEROES;
-
-	while (altmmap_quota_charge(obj->quota, 1))
-		if (!altmmap_make_room(obj->quota, 1))
-			return ERR_PTR(-ENOSPC);
-	copy = spare_take(obj, image) ?: folio_alloc(ALTMMAP_GFP_LOOSE, 0);
-	if (!copy) {
-		altmmap_quota_uncharge(obj->quota, 1);
-		return ERR_PTR(-ENOMEM);
+	xa_lock(&image->saved);
+	shorter = end < image->end;
+	if (shorter) {
+		raw_write_seqcount_begin(&image->changes);
+		WRITE_ONCE(image->end, end);
+		raw_write_seqcount_end(&image->changes);
 	}
-
-	copy_page(folio_address(copy), data);
-	flush_dcache_folio(copy);
-	__folio_mark_uptodate(copy);
-	return copy;
+	xa_unlock(&image->saved);
+	return shorter;
 }
 
-static int image_store(struct altmmap_image *image, pgoff_t index, void *copy)
+/* Have @image, which shares nothing but holes any more, stand on its own. */
+void altmmap_image_sever(struct altmmap_object *obj, struct altmmap_image *image)
+{
+	image_end_at(image, 0);
+	altmmap_image_detach(obj, image);
+}
+
+static void *image_store(struct altmmap_image *image, struct xa_state *xas, void *entry)
+	__must_hold(&image->saved.xa_lock)
+{
+	void *old;
+
+	raw_write_seqcount_begin(&image->changes);
+	old = xas_store(xas, entry);
+	if (entry && !xa_is_zero(entry))
+		xas_set_mark(xas, ALTMMAP_SAVED);
+	else if (entry)
+		xas_clear_mark(xas, ALTMMAP_SAVED);
+	raw_write_seqcount_end(&image->changes);
+	return old;
+}
+
+/* Returns 1, or 0 if the heir has given the page up meanwhile. */
+static int image_add(struct altmmap_image *image, pgoff_t index, void *copy)
 {
 	XA_STATE(xas, &image->saved, index);
+	void *old;
+	bool add;
 
 	do {
 		xas_lock(&xas);
-		xas_store(&xas, copy);
-		xas_set_mark(&xas, ALTMMAP_SAVED);
+		old = xas_load(&xas);
+		add = index < image->end && (!old || xa_is_zero(old));
+		if (add)
+			image_store(image, &xas, copy);
 		xas_unlock(&xas);
 	} while ((xas_error(&xas) || xas.xa_alloc) && xas_nomem(&xas, GFP_KERNEL));
-	return xas_error(&xas);
+	return xas_error(&xas) ?: add;
 }
 
-static bool image_shares(struct altmmap_image *image, pgoff_t index)
+/* Returns the old entry, or NULL also if there was no memory for the new one. */
+static void *image_replace(struct altmmap_image *image, pgoff_t index, void *entry)
 {
-	return index < image->end && !xa_load(&image->saved, index) &&
+	XA_STATE(xas, &image->saved, index);
+	void *old;
+
+	do {
+		xas_lock(&xas);
+		old = image_store(image, &xas, entry);
+		xas_unlock(&xas);
+	} while ((xas_error(&xas) || xas.xa_alloc) && xas_nomem(&xas, GFP_KERNEL));
+	return old;
+}
+
+static void image_put(struct altmmap_object *obj, struct altmmap_image *image, void *entry,
+		      struct llist_head *spares)
+{
+	if (altmmap_is_folio(entry)) {
+		atomic_long_dec(&image->copies);
+		altmmap_copy_put(obj, entry, 1, spares);
+	}
+}
+
+static bool image_shares_page(struct altmmap_image *image, pgoff_t index)
+{
+	return index < READ_ONCE(image->end) && !xa_load(&image->saved, index) &&
 	       (!image->only || altmmap_ranges_contain(image->only, index));
 }
 
-static bool image_mapped(struct altmmap_image *image)
+/* Does @image rely on the live object for a page in this range? */
+bool altmmap_image_shares(struct altmmap_image *image, pgoff_t start, pgoff_t end)
 {
-	return image->mapping && atomic_read(&altmmap_mapping_object(image->mapping)->areas);
-}
-
-static bool image_shares_any(struct altmmap_image *image, pgoff_t start, pgoff_t end)
-{
-	while (start < end && !image_shares(image, start))
+	while (start < end && !image_shares_page(image, start))
 		start++;
 	return start < end;
 }
 
-/* Does any image rely on the live object for a page in this range? */
+/* Does any? This and the next two need the barrier. */
 bool altmmap_images_share(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	struct altmmap_image *image;
 
 	list_for_each_entry(image, &obj->images, link)
-		if (image_shares_any(image, start, end))
+		if (altmmap_image_shares(image, start, end))
 			return true;
 	return false;
 }
 
-static int images_save_page(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
+/* The end of some run of shared pages from @start on; @start if no image shares that. */
+pgoff_t altmmap_images_run(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	struct altmmap_image *image;
-	struct folio *copy = NULL;
-	int err = 0;
+	unsigned long saved = start;
 
 	list_for_each_entry(image, &obj->images, link) {
-		if (!image_shares(image, index))
+		if (!image_shares_page(image, start))
+			continue;
+		end = min(end, max(READ_ONCE(image->end), start + 1));
+		return xa_find(&image->saved, &saved, end - 1, ALTMMAP_SAVED) ?
+		       max(saved, start + 1) : end;
+	}
+	return start;
+}
+
+/* No image shares a page from here on. */
+pgoff_t altmmap_images_end(struct altmmap_object *obj)
+{
+	struct altmmap_image *image;
+	pgoff_t end = 0;
+
+	list_for_each_entry(image, &obj->images, link)
+		end = max(end, READ_ONCE(image->end));
+	return end;
+}
+
+unsigned int altmmap_images_count(struct altmmap_object *obj, u32 kind)
+{
+	struct altmmap_image *image;
+	unsigned int nr = 0;
+
+	down_read(&altmmap_images_lock);
+	list_for_each_entry(image, &obj->images, link)
+		nr += image->kind == kind;
+	up_read(&altmmap_images_lock);
+	return nr;
+}
+
+/*
+ * Give every image that shares it a copy of the page at @index. @folio is locked, and out
+ * of the heirs' mappings; or it is ALTMMAP_ZEROES or ALTMMAP_POISON. Under the barrier.
+ */
+int altmmap_images_save_page(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
+{
+	unsigned long unused = ALTMMAP_COPY_USES;
+	void *copy = xa_is_value(folio) ? folio : NULL;
+	struct altmmap_image *image;
+	int ret = 0;
+
+	lockdep_assert_held(&obj->barrier);
+	list_for_each_entry(image, &obj->images, link) {
+		if (!image_shares_page(image, index))
 			continue;
 		if (!copy)
-			copy = copy_new(obj, image, folio, index);
+			copy = altmmap_copy_new(obj, &image->spares, folio, index);
 		if (IS_ERR(copy))
 			return PTR_ERR(copy);
 
-		err = image_store(image, index, copy);
-		if (err)
+		ret = image_add(image, index, copy);
+		if (ret < 0)
 			break;
-		if (!xa_is_value(copy)) {
-			copy->page.private++;
+		if (ret && altmmap_is_folio(copy)) {
+			unused--;
 			atomic_long_inc(&image->copies);
 		}
 	}
 
-	if (copy && !xa_is_value(copy) && !copy->page.private) {
-		altmmap_quota_uncharge(obj->quota, 1);
-		folio_put(copy);
-	}
-	return err;
+	if (altmmap_is_folio(copy))
+		altmmap_copy_put(obj, copy, unused, NULL);
+	cond_resched();
+	return min(ret, 0);
 }
 
 /*
- * Give every image that shares them its own copy of the pages of @folio within
- * a range. A NULL @folio stands for a hole as long as the range. The caller
- * holds the barrier and the folio's lock. Failing part way does no harm.
+ * The same for the pages within a range of the object's own @folio, which is about to
+ * change. Failing part way does no harm. Afterwards another folio may have its place.
  */
 int altmmap_images_save(struct altmmap_object *obj, struct folio *folio, pgoff_t start,
 			pgoff_t end)
 {
-	struct altmmap_image *image;
 	int err = 0;
+	bool lent;
 
-	lockdep_assert_held(&obj->barrier);
 	if (list_empty(&obj->images))
 		return 0;
 
-	if (folio) {
-		start = max(start, folio->index);
-		end = min(end, folio_next_index(folio));
-		/* The folio's lock keeps the images' faults from mapping it again. */
-		list_for_each_entry(image, &obj->images, link)
-			if (image_mapped(image) && image_shares_any(image, start, end))
-				altmmap_revoke(image->mapping, folio, start, end);
-	}
-	for (; start < end && !err; start++) {
-		err = images_save_page(obj, folio, start);
-		cond_resched();
-	}
+	start = max(start, folio->index);
+	end = min(end, folio_next_index(folio));
+	lent = altmmap_folio_lent(folio) && altmmap_images_share(obj, start, end);
+	/* The folio's lock keeps the heirs' faults from mapping it again. */
+	if (lent)
+		altmmap_revoke_heirs(obj, folio, folio->index, folio_next_index(folio));
+	for (; start < end && !err; start++)
+		err = altmmap_images_save_page(obj, folio, start);
+	if (lent)
+		altmmap_recall(obj, folio);
 	return err;
-}
-
-/* @copy is no longer @image's page at @index. Returns true if it is now the caller's. */
-static bool image_drop(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index,
-		       struct folio *copy)
-{
-	if (xa_is_value(copy))
-		return false;
-	if (image_mapped(image)) {
-		altmmap_outwait_faults(copy);
-		/* It does not change while anyone holds it. But no limit would see it. */
-		if (folio_mapped(copy))
-			unmap_mapping_range(image->mapping, altmmap_bytes(index), PAGE_SIZE, 0);
-	}
-	atomic_long_dec(&image->copies);
-	return copy_put(obj, copy);
 }
 
 /*
  * Have @image share saved pages with the live object again. Unless the image is
- * detached, the caller holds the barrier and has write-protected the pages.
+ * detached, the caller holds the barrier and has write-protected the pages. No heir
+ * maps them.
  */
 void altmmap_image_forget(struct altmmap_object *obj, struct altmmap_image *image,
 			  pgoff_t start, pgoff_t end)
 {
-	struct folio *copy;
-
 	for (; start < end && xa_find(&image->saved, &start, end - 1, ALTMMAP_SAVED); start++) {
-		copy = xa_erase(&image->saved, start);
-		if (image_drop(obj, image, start, copy))
-			folio_put(copy);
+		image_put(obj, image, image_replace(image, start, NULL), NULL);
 		cond_resched();
 	}
 }
 
-/* The same for one page, in a loop of writes and restores: keep its slot and its memory. */
-void altmmap_image_recycle(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index)
+/*
+ * The same for one page, its @copy, that the heir may map. This is for a loop of writes
+ * and restores, so it keeps the slot and the memory.
+ */
+void altmmap_image_recycle(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index,
+			   struct folio *copy)
 {
-	XA_STATE(xas, &image->saved, index);
-	struct folio *copy;
+	bool mappable = image->heir && altmmap_is_folio(copy);
 
-	xas_lock(&xas);
-	copy = xas_store(&xas, XA_ZERO_ENTRY);
-	xas_clear_mark(&xas, ALTMMAP_SAVED);
-	xas_unlock(&xas);
-	if (image_drop(obj, image, index, copy))
-		spare_give(image, copy);
+	if (mappable) {
+		altmmap_folio_lock(copy);
+		altmmap_revoke_borrowed(image->heir, copy, index);
+	}
+	image_replace(image, index, XA_ZERO_ENTRY);
+	if (mappable)
+		folio_unlock(copy);
+	image_put(obj, image, copy, &image->spares);
+}
+
+/*
+ * The heir gives up a page, which it no longer maps. That can fail unless the slot is
+ * reserved. Returns whether the image had shared the page.
+ */
+bool altmmap_image_disown(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index)
+{
+	bool within = index < READ_ONCE(image->end);
+	void *old = image_replace(image, index, within ? ALTMMAP_ZEROES : NULL);
+
+	image_put(obj, image, old, NULL);
+	return within && (!old || xa_is_zero(old));
+}
+
+/* The same for all pages from @end on, which cannot fail. */
+bool altmmap_image_shorten(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t end)
+{
+	bool shorter = image_end_at(image, end);
+
+	altmmap_image_forget(obj, image, end, ALTMMAP_END);
+	return shorter;
 }
 
 /* Drop a detached image's copies. Writers need not wait for this. */
 void altmmap_image_free(struct altmmap_object *obj, struct altmmap_image *image)
 {
-	struct folio *spare;
-
 	altmmap_image_forget(obj, image, 0, ALTMMAP_END);
 	xa_destroy(&image->saved);
-	while ((spare = spare_take(obj, image)))
-		folio_put(spare);
+	altmmap_spares_free(obj, &image->spares);
 }
 
-/*
- * The folio that holds @image's page at @index, as from altmmap_fill_get(). If
- * it is a live one, its lock keeps it from changing. -EHWPOISON if the page was lost.
- */
-struct folio *altmmap_image_lock(struct altmmap_object *obj, struct altmmap_image *image,
-				 pgoff_t index)
+static int image_read(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index,
+		      void *page)
 {
-	struct folio *folio = NULL, *copy;
+	struct folio *live = NULL, *folio;
+	int err = 0;
 
-	if (down_read_killable(&obj->barrier))
-		return ERR_PTR(-EINTR);
+	if (!xa_load(&image->saved, index))
+		live = altmmap_fill_get(obj, index, NULL);
+	/* A writer may have had the folio's lock first. */
+	folio = xa_load(&image->saved, index) ?: live;
 
-	copy = xa_load(&image->saved, index);
-	if (!copy) {
-		folio = altmmap_fill_get(obj, index, NULL);
-		/* A writer may have had the folio's lock first. */
-		copy = xa_load(&image->saved, index);
-	}
-	if (copy) {
-		if (!IS_ERR_OR_NULL(folio))
-			altmmap_folio_release(folio);
-		if (xa_is_value(copy)) {
-			folio = copy == ALTMMAP_POISON ? ERR_PTR(-EHWPOISON) : NULL;
-		} else {
-			folio = copy;
-			folio_get(folio);
-			folio_lock(folio);
-		}
-	}
-
-	up_read(&obj->barrier);
-	return folio;
-}
-
-/* Copy @image's page at @index to the buffer @page. */
-int altmmap_image_read(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index,
-		       void *page)
-{
-	struct folio *folio;
-	int err;
-
-	while ((folio = altmmap_image_lock(obj, image, index)) == ERR_PTR(-ENODATA)) {
-		err = obj->ops->load(obj, index, false);
-		if (err)
-			return err;
-	}
 	if (IS_ERR(folio))
-		return folio == ERR_PTR(-EHWPOISON) ? -EIO : PTR_ERR(folio);
-	if (!folio) {
+		err = PTR_ERR(folio);
+	else if (!folio || folio == ALTMMAP_ZEROES)
 		memset(page, 0, PAGE_SIZE);
-		return 0;
-	}
-
-	err = altmmap_poisoned(folio, index) ? -EIO : 0;
-	if (!err)
+	else if (folio == ALTMMAP_POISON || altmmap_poisoned(folio, index))
+		err = -EIO;
+	else
 		memcpy(page, altmmap_folio_byte(folio, altmmap_bytes(index)), PAGE_SIZE);
-	altmmap_folio_release(folio);
+
+	if (!IS_ERR_OR_NULL(live))
+		altmmap_folio_release(live);
 	return err;
 }
 
-/* Take pages out of the mappings of every image. This needs no barrier. */
-void altmmap_images_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+/* Copy the page at @index of @image, which has no heir, to the buffer @page. */
+int altmmap_image_read(struct altmmap_object *obj, struct altmmap_image *image, pgoff_t index,
+		       void *page)
 {
-	struct altmmap_image *image;
+	int err;
 
-	mutex_lock(&obj->images_lock);
-	list_for_each_entry(image, &obj->images, link)
-		if (image->mapping)
-			unmap_mapping_range(image->mapping, altmmap_bytes(start),
-					    altmmap_bytes(end - start), 0);
-	mutex_unlock(&obj->images_lock);
-}
-
-/* Of an object without an inode, keep only the folios that images share. */
-void altmmap_images_prune(struct altmmap_object *obj)
-{
-	struct folio *folio;
-	pgoff_t index = 0;
-
-	while ((folio = altmmap_store_next(obj, &index, ALTMMAP_END, XA_PRESENT))) {
-		if (!altmmap_images_share(obj, folio->index, index))
-			altmmap_store_remove(obj, folio);
-		altmmap_folio_release(folio);
-	}
-	altmmap_store_recount(obj);
+	do {
+		if (down_read_killable(&obj->barrier))
+			return -EINTR;
+		err = image_read(obj, image, index, page);
+		up_read(&obj->barrier);
+		if (err != -ENODATA)
+			break;
+		err = obj->ops->load(obj, index, false);
+	} while (!err);
+	return err;
 }

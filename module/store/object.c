@@ -13,6 +13,7 @@ struct altmmap_object *altmmap_object_new(struct inode *inode, u32 flags,
 					  struct altmmap_quota *quota)
 {
 	struct altmmap_object *obj = kzalloc(sizeof(*obj), GFP_KERNEL_ACCOUNT);
+	static struct lock_class_key backed_barrier;
 
 	if (!obj)
 		return NULL;
@@ -25,16 +26,16 @@ struct altmmap_object *altmmap_object_new(struct inode *inode, u32 flags,
 	kref_init(&obj->ref);
 	xa_init_flags(&obj->open, XA_FLAGS_ACCOUNT);
 	init_rwsem(&obj->barrier);
+	/* An heir may hold its barrier while it loads a backed ancestor's page. */
+	if (flags & ALTMMAP_BACKED)
+		lockdep_set_class(&obj->barrier, &backed_barrier);
 	INIT_LIST_HEAD(&obj->images);
-	mutex_init(&obj->images_lock);
 	INIT_LIST_HEAD(&obj->watches);
 	init_waitqueue_head(&obj->wait);
 	INIT_LIST_HEAD(&obj->ahead);
 	obj->flags = flags;
 	obj->inode = inode;
-	obj->quota = quota;
-	if (quota)
-		kref_get(&quota->ref);
+	obj->quota = altmmap_quota_get(quota);
 	altmmap_store_init(obj);
 	inode->i_mapping = &obj->mapping;
 	return obj;

@@ -8,11 +8,11 @@
  *   inode->i_rwsem			writers of the file; directories
  *     rig->lock			a superblock's objects, and all power state
  *     mmap_lock, or a VMA's lock
- *       object->barrier		a snapshot's own never nests with its origin's
- *         folio lock
+ *       object->barrier		then that of an ancestor that is backed, or gone
+ *         folio lock			an heir's, then an ancestor's
  *           altmmap_trim_lock		then only the folios being trimmed
  *             altmmap_evict_lock	also in reclaim; only tries folio locks
- *               object->images_lock
+ *               altmmap_images_lock
  *                 mapping->i_mmap_rwsem
  *                   page table lock
  *           xarray locks, rules->lock, passes_lock, backing->lock, xattr_lock
@@ -20,7 +20,8 @@
  * No user memory is touched under the barrier or a folio lock, unless faults
  * are disabled: the buffer may be a mapping of this very object. A fault
  * that has its folio locked may still try the barrier. The holder of any lock
- * down to the barrier may wait, killably, for a page to be loaded.
+ * down to the barrier may wait, killably, for a page to be loaded. An heir's
+ * folio may be locked, too, while an ancestor that is gone is pruned.
  */
 #ifndef ALTMMAP_OBJECT_H
 #define ALTMMAP_OBJECT_H
@@ -41,31 +42,41 @@
 /* One past the highest page index of any object. Page ranges are half-open. */
 #define ALTMMAP_END ((pgoff_t)(ALTMMAP_MAX_SIZE >> PAGE_SHIFT))
 
+struct altmmap_loan;
 struct altmmap_object;
 
 /**
  * struct altmmap_source_ops - where the pages that are not resident come from
- * @has: is the page there, rather than a hole? Under the barrier.
- * @load: make such a page resident, or at least try. The caller holds the barrier
- *	if @exclusive, and otherwise nothing; it looks the page up again.
+ * @find: returns NULL for a hole, -ENODATA for a page that has to be loaded, or
+ *	else a folio to copy, locked and with a reference. Under the barrier.
+ * @load: load such a page, or at least try. The caller holds the barrier if
+ *	@exclusive, and otherwise nothing; it looks the page up again.
+ * @added: optional. The page has become resident, and is still locked. It is a
+ *	copy of @from, which this releases, or without that a hole filled.
+ * @discard: prepare to zero a range of bytes, which is then sure to follow
+ * @drop: optional. Its whole pages have been removed from the store.
+ * @cache: the store is a cache of the source, which has the operations below
  * @expect: @nr pages are about to be added. Returns false if there is no room
  *	under the object's own bound, and none to be had. Under the barrier.
  * @change: the locked folio is about to change. Under the barrier.
  * @hold: the same, if the operation that is being prepared goes ahead
  * @settle: it goes ahead, or with !@keep does not
- * @discard: prepare to zero a range of bytes, which is then sure to follow
- * @new_mark: what a new folio is marked with, or XA_PRESENT for nothing
+ * @new_mark: what a new folio is marked with
  *
  * Without a source there are only holes, and the operations are NULL.
  */
 struct altmmap_source_ops {
-	bool (*has)(struct altmmap_object *obj, pgoff_t index);
+	struct folio *(*find)(struct altmmap_object *obj, pgoff_t index);
 	int (*load)(struct altmmap_object *obj, pgoff_t index, bool exclusive);
+	void (*added)(struct altmmap_object *obj, pgoff_t index, struct folio *from);
+	int (*discard)(struct altmmap_object *obj, loff_t from, loff_t to);
+	void (*drop)(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+
+	bool cache;
 	bool (*expect)(struct altmmap_object *obj, unsigned long nr);
 	void (*change)(struct altmmap_object *obj, struct folio *folio);
 	int (*hold)(struct altmmap_object *obj, struct folio *folio);
 	void (*settle)(struct altmmap_object *obj, bool keep);
-	int (*discard)(struct altmmap_object *obj, loff_t from, loff_t to);
 	xa_mark_t new_mark;
 };
 
@@ -85,8 +96,10 @@ struct altmmap_counts {
  * @flags: ALTMMAP_HUGE and its kin; constant
  * @inode: (B) holds a reference; NULL once evicted
  * @node_inode: (B) the devtmpfs inode that shows the size and times
- * @ops: of the source, or NULL; set before anything can open the object
- * @source: (B) its state; cleared under @images_lock too
+ * @ops: (B) of the source, or NULL; once set, constant
+ * @source: (B) a cache's state; cleared under altmmap_images_lock too
+ * @loan: (B) and altmmap_images_lock to change; what an heir borrows from
+ * @borrowed: (B) the pages before this that are not resident are the loan's
  * @private: for whoever made the inode, and valid as long as that
  * @quota: the mount's, or NULL
  * @resident: base pages charged to the quotas; under @mapping's xa_lock
@@ -94,8 +107,7 @@ struct altmmap_counts {
  * @ahead: among the objects with pages allocated ahead; altmmap_trim_lock
  * @trimming: some folio is out of use while it is split; likewise
  * @open: the pages that can change unseen; see open.c
- * @images: (B) and @images_lock to change, either to read
- * @images_lock: lets those who take no barrier read @images
+ * @images: (B) and altmmap_images_lock to change, either to read
  * @watches: (B) those who hear of each change
  * @nr_trackers: (B) those of them that are trackers
  * @wait: woken when a watch has something new
@@ -121,6 +133,8 @@ struct altmmap_object {
 	struct inode *node_inode;
 	const struct altmmap_source_ops *ops;
 	void *source;
+	struct altmmap_loan __rcu *loan;
+	pgoff_t borrowed;
 	void *private;
 
 	struct altmmap_quota *quota;
@@ -131,7 +145,6 @@ struct altmmap_object {
 
 	struct xarray open;
 	struct list_head images;
-	struct mutex images_lock;
 	struct list_head watches;
 	unsigned int nr_trackers;
 	wait_queue_head_t wait;
@@ -194,16 +207,23 @@ static inline bool altmmap_tracked(const struct altmmap_object *obj)
 	return !(obj->flags & ALTMMAP_UNTRACKED);
 }
 
+static inline bool altmmap_is_cache(const struct altmmap_object *obj)
+{
+	const struct altmmap_source_ops *ops = READ_ONCE(obj->ops);
+
+	return ops && ops->cache;
+}
+
+/* Is the page at @index, if it is not resident, the loan's? Only a hint without the barrier. */
+static inline bool altmmap_borrows(const struct altmmap_object *obj, pgoff_t index)
+{
+	return index < READ_ONCE(obj->borrowed);
+}
+
 /* Does anything need to hear of each page that changes? Only a hint without the barrier. */
 static inline bool altmmap_observed(const struct altmmap_object *obj)
 {
-	return obj->ops || !list_empty(&obj->watches) || !list_empty(&obj->images);
-}
-
-/* Is the page at @index, if it is not resident, somewhere else rather than a hole? */
-static inline bool altmmap_source_has(struct altmmap_object *obj, pgoff_t index)
-{
-	return obj->ops && obj->ops->has(obj, index);
+	return altmmap_is_cache(obj) || !list_empty(&obj->watches) || !list_empty(&obj->images);
 }
 
 static inline bool altmmap_range_fits(u64 offset, u64 length)

@@ -68,6 +68,19 @@ bool altmmap_open_all(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	return start >= end;
 }
 
+/* May a mapping write to a page in this range, or have pinned one for it? */
+bool altmmap_open_exposed(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	unsigned long index = start / ALTMMAP_GROUP_PAGES;
+	void *entry;
+
+	for (; (entry = xa_find(&obj->open, &index, (end - 1) / ALTMMAP_GROUP_PAGES, MARK_EXPOSED));
+	     index++)
+		if (xa_to_value(entry) & altmmap_group_mask(index * ALTMMAP_GROUP_PAGES, start, end))
+			return true;
+	return false;
+}
+
 /* Find the next open pages from *@index on and before @end, and move *@index past them. */
 bool altmmap_open_next(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
 		       struct altmmap_group *group)

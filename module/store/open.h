@@ -18,6 +18,7 @@ struct altmmap_group {
 int altmmap_open_add(struct altmmap_object *obj, pgoff_t start, pgoff_t end, bool exposed);
 bool altmmap_open_test(struct altmmap_object *obj, pgoff_t index);
 bool altmmap_open_all(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+bool altmmap_open_exposed(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 bool altmmap_open_next(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
 		       struct altmmap_group *group);
 void altmmap_open_close(struct altmmap_object *obj, pgoff_t start, unsigned long pages, bool stuck);

@@ -41,6 +41,14 @@ static int discard_prepare(struct altmmap_object *obj, loff_t from, loff_t to)
 	return altmmap_discard_save(obj, from >> PAGE_SHIFT, min(altmmap_pages(to), altmmap_end(obj)));
 }
 
+/* Make holes of whole pages that have been prepared for it. */
+void altmmap_discard_pages(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	altmmap_store_remove_range(obj, start, end);
+	if (obj->ops && obj->ops->drop)
+		obj->ops->drop(obj, start, end);
+}
+
 /* Zero what is still resident of a range, in an object that had @size. */
 static void discard_apply(struct altmmap_object *obj, loff_t from, loff_t to, loff_t size)
 {
@@ -80,7 +88,7 @@ void altmmap_resize_apply(struct altmmap_object *obj, loff_t size)
 	 * i_size follows only when no split can find pages past it.
 	 */
 	smp_store_release(&obj->size, size); /* Pairs with altmmap_size(). */
-	altmmap_store_remove_range(obj, altmmap_pages(size), ALTMMAP_END);
+	altmmap_discard_pages(obj, altmmap_pages(size), ALTMMAP_END);
 	for (index = altmmap_pages(size);
 	     (edge = altmmap_store_next(obj, &index, ALTMMAP_END, XA_PRESENT));
 	     altmmap_folio_release(edge))
@@ -156,8 +164,8 @@ static int reserve(struct altmmap_object *obj, pgoff_t start, pgoff_t end, loff_
 int altmmap_fallocate(struct altmmap_object *obj, int mode, loff_t from, loff_t to)
 {
 	bool zero = mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE);
-	/* Pages that a source can give again are not held on to, so there zeroing punches. */
-	bool keep = !(mode & FALLOC_FL_PUNCH_HOLE) && !obj->ops;
+	/* A cache does not hold on to its pages, so there zeroing punches. */
+	bool keep = !(mode & FALLOC_FL_PUNCH_HOLE) && !altmmap_is_cache(obj);
 	loff_t size;
 	int err;
 
@@ -179,7 +187,7 @@ int altmmap_fallocate(struct altmmap_object *obj, int mode, loff_t from, loff_t 
 
 	if (!err && (zero || size > obj->size)) {
 		if (!keep)
-			altmmap_store_remove_range(obj, altmmap_pages(from), to >> PAGE_SHIFT);
+			altmmap_discard_pages(obj, altmmap_pages(from), to >> PAGE_SHIFT);
 		if (zero)
 			discard_apply(obj, from, to, obj->size);
 		if (size > obj->size)

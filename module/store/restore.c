@@ -76,7 +76,8 @@ static bool restore_page(struct altmmap_object *obj, struct altmmap_image *image
 	 * A private store to the image copies a mapped page without its lock, and
 	 * trusts that copy if the PTE is the same afterwards. So it must not come back.
 	 */
-	if (image->mapping && mapping_mapped(image->mapping) && altmmap_folio_held(folio))
+	if (image->heir && (mapping_mapped(&image->heir->mapping) || !list_empty(&image->heir->images)) &&
+	    altmmap_folio_held(folio))
 		open = true;
 	altmmap_folio_release(folio);
 	return !open;
@@ -94,7 +95,7 @@ static void restore_apply(struct altmmap_object *obj, struct altmmap_image *imag
 		altmmap_resize_apply(obj, image->size);
 	xa_for_each_marked(&image->saved, index, copy, ALTMMAP_SAVED) {
 		if (index >= end || restore_page(obj, image, index, copy))
-			altmmap_image_recycle(obj, image, index);
+			altmmap_image_recycle(obj, image, index, copy);
 		changed = true;
 		cond_resched();
 	}

@@ -10,17 +10,17 @@
 
 #include <linux/delay.h>
 
-#include "store/image.h"
+#include "store/loan.h"
 #include "store/revoke.h"
 
 /* A ->close that is waited for can be queued behind one that waits for the caller. */
 #define CLOSE_PATIENCE HZ
 
-/* A folio that is off the LRU lists is on its way there, with a reference for that. */
+/* A store's folio that is off the LRU lists is on its way there, with a reference for that. */
 static int refs_expected(struct folio *folio)
 {
 	return folio_nr_pages(folio) + 1 + folio_mapcount(folio) + folio_test_private(folio) +
-	       !folio_test_lru(folio);
+	       (folio->mapping && !folio_test_lru(folio));
 }
 
 /*
@@ -104,17 +104,78 @@ void altmmap_revoke(struct address_space *mapping, struct folio *folio, pgoff_t 
 		usleep_range(50, 200);
 }
 
-/* The same for all of the folio, in the object's mappings and its images'. */
-void altmmap_revoke_all(struct altmmap_object *obj, struct folio *folio)
+/* The descendants of @top that may borrow a page of a range from it, parents first. */
+static struct altmmap_object *heir_next(struct altmmap_object *top, struct altmmap_object *obj,
+					pgoff_t start, pgoff_t end)
+	__must_hold(&altmmap_images_lock)
 {
-	struct altmmap_image *image;
+	struct altmmap_image *image = list_entry(&obj->images, struct altmmap_image, link);
 
-	altmmap_revoke(&obj->mapping, folio, folio->index, folio_next_index(folio));
+	cond_resched();
+	for (;;) {
+		list_for_each_entry_continue(image, &obj->images, link)
+			if (image->heir && altmmap_image_shares(image, start, end))
+				return image->heir;
+		if (obj == top)
+			return NULL;
+		image = &altmmap_loan(obj)->image;
+		obj = altmmap_loan(obj)->origin;
+	}
+}
+
+#define for_each_heir(heir, top, start, end) \
+	for (heir = top; (heir = heir_next(top, heir, start, end));)
+
+/* Take pages out of the mappings of all that borrow them from @obj. This needs no barrier. */
+void altmmap_heirs_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	struct altmmap_object *heir;
+
 	if (list_empty(&obj->images))
 		return;
-	mutex_lock(&obj->images_lock);
-	list_for_each_entry(image, &obj->images, link)
-		if (image->mapping)
-			altmmap_revoke(image->mapping, folio, folio->index, folio_next_index(folio));
-	mutex_unlock(&obj->images_lock);
+	down_read(&altmmap_images_lock);
+	for_each_heir(heir, obj, start, end)
+		unmap_mapping_range(&heir->mapping, altmmap_bytes(start), altmmap_bytes(end - start), 0);
+	up_read(&altmmap_images_lock);
+}
+
+static bool heirs_closing(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	struct altmmap_object *heir;
+
+	down_read(&altmmap_images_lock);
+	for_each_heir(heir, obj, start, end)
+		if (atomic_read(&heir->areas) && areas_closing(&heir->mapping))
+			break;
+	up_read(&altmmap_images_lock);
+	return heir;
+}
+
+/* altmmap_revoke() for all that borrow those pages from @obj. */
+void altmmap_revoke_heirs(struct altmmap_object *obj, struct folio *folio, pgoff_t start,
+			  pgoff_t end)
+{
+	unsigned long deadline = jiffies + CLOSE_PATIENCE;
+
+	if (!altmmap_folio_lent(folio) || list_empty(&obj->images) || !folio_reachable(folio))
+		return;
+	altmmap_heirs_unmap(obj, start, end);
+	while (altmmap_folio_held(folio) && heirs_closing(obj, start, end) &&
+	       time_before(jiffies, deadline))
+		usleep_range(50, 200);
+}
+
+/* For a page that @obj borrows, in its own mappings and its heirs'. */
+void altmmap_revoke_borrowed(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
+{
+	if (altmmap_folio_lent(folio))
+		altmmap_revoke(&obj->mapping, folio, index, index + 1);
+	altmmap_revoke_heirs(obj, folio, index, index + 1);
+}
+
+/* For all of a folio of its own. */
+void altmmap_revoke_all(struct altmmap_object *obj, struct folio *folio)
+{
+	altmmap_revoke(&obj->mapping, folio, folio->index, folio_next_index(folio));
+	altmmap_revoke_heirs(obj, folio, folio->index, folio_next_index(folio));
 }

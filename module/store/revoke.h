@@ -6,7 +6,11 @@
 
 bool altmmap_folio_held(struct folio *folio);
 void altmmap_revoke(struct address_space *mapping, struct folio *folio, pgoff_t start, pgoff_t end);
+void altmmap_revoke_heirs(struct altmmap_object *obj, struct folio *folio, pgoff_t start,
+			  pgoff_t end);
+void altmmap_revoke_borrowed(struct altmmap_object *obj, struct folio *folio, pgoff_t index);
 void altmmap_revoke_all(struct altmmap_object *obj, struct folio *folio);
+void altmmap_heirs_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 
 void altmmap_area_count(struct vm_area_struct *vma);
 void altmmap_area_uncount(struct vm_area_struct *vma);
@@ -17,7 +21,24 @@ void altmmap_area_uncount(struct vm_area_struct *vma);
  */
 static inline bool altmmap_counts_areas(const struct altmmap_object *obj)
 {
-	return obj->flags & (ALTMMAP_HUGE | ALTMMAP_SNAPSHOT);
+	return obj->flags & ALTMMAP_HUGE || rcu_access_pointer(obj->loan);
+}
+
+/* May an heir map this folio or copy? It changes under the folio's lock. */
+static inline bool altmmap_folio_lent(struct folio *folio)
+{
+	return folio_test_mappedtodisk(folio);
+}
+
+static inline void altmmap_folio_lend(struct folio *folio)
+{
+	if (!altmmap_folio_lent(folio))
+		folio_set_mappedtodisk(folio);
+}
+
+static inline void altmmap_folio_unlend(struct folio *folio)
+{
+	folio_clear_mappedtodisk(folio);
 }
 
 /*

@@ -80,25 +80,25 @@ static bool folio_splittable(struct folio *folio)
 	return folio_test_large(folio) && !folio_test_has_hwpoisoned(folio);
 }
 
-/* Remove pages that were a part of one large folio just now. Under the exclusive barrier. */
+/* Remove pages that were a part of one large folio just now, and that nothing can be writing. */
 void altmmap_trim_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	pgoff_t index = start;
 	struct folio *folio;
 
-	mutex_lock(&altmmap_trim_lock);
 	while ((folio = altmmap_store_next(obj, &index, end, XA_PRESENT))) {
 		if (folio->index >= start && index <= end) {
 			altmmap_store_remove(obj, folio);
 		} else if (folio_splittable(folio)) {
 			altmmap_revoke_all(obj, folio);
+			mutex_lock(&altmmap_trim_lock);
 			trim_split(obj, folio, GENMASK(min(end, index) - 1 - folio->index,
 						       max(start, folio->index) - folio->index));
+			mutex_unlock(&altmmap_trim_lock);
 			continue;
 		}
 		altmmap_folio_release(folio);
 	}
-	mutex_unlock(&altmmap_trim_lock);
 }
 
 /* A bit for each page of the locked @folio that is all zeroes. */
@@ -167,15 +167,16 @@ void altmmap_trim_edge(struct altmmap_object *obj, pgoff_t edge)
 {
 	struct folio *folio;
 
-	if (obj->ops || !altmmap_store_marked(obj, edge, ALTMMAP_MARK_AHEAD))
+	if (altmmap_is_cache(obj) || !altmmap_store_marked(obj, edge, ALTMMAP_MARK_AHEAD))
 		return;
-	mutex_lock(&altmmap_trim_lock);
 	folio = altmmap_store_lock(obj, edge);
-	if (folio && folio->index < edge)
+	if (folio && folio->index < edge) {
+		mutex_lock(&altmmap_trim_lock);
 		trim_folio(obj, folio);
-	else if (folio)
+		mutex_unlock(&altmmap_trim_lock);
+	} else if (folio) {
 		altmmap_folio_release(folio);
-	mutex_unlock(&altmmap_trim_lock);
+	}
 }
 
 static bool trim_object(struct altmmap_object *obj)
