@@ -45,6 +45,11 @@ int altmmap_publish(int control, int snapshot)
 	return ioctl(control, ALTMMAP_IOC_PUBLISH, &(struct altmmap_snapshot_fd) { .fd = snapshot });
 }
 
+int altmmap_create_clone(int control, int fd)
+{
+	return ioctl(control, ALTMMAP_IOC_CREATE_CLONE, &(struct altmmap_snapshot_fd) { .fd = fd });
+}
+
 int altmmap_destroy_node(int control, __u32 node, __u32 flags)
 {
 	struct altmmap_destroy destroy = { .node = node, .flags = flags };
@@ -72,6 +77,11 @@ int altmmap_track(int fd)
 int altmmap_snapshot(int fd)
 {
 	return call_flags(fd, ALTMMAP_IOC_SNAPSHOT, 0);
+}
+
+int altmmap_clone(int fd)
+{
+	return call_flags(fd, ALTMMAP_IOC_CLONE, 0);
 }
 
 int altmmap_get_info(int fd, struct altmmap_info *info, size_t size)

@@ -15,13 +15,14 @@
 extern "C" {
 #endif
 
-/* Returns the descriptor that the next five take. */
+/* Returns the descriptor that the next six take. */
 int altmmap_open_control(void);
 
 /* These return the N of a new /dev/altmmapN. */
 int altmmap_create_node(int control, __u64 size, __u32 flags);
 int altmmap_attach_file(int control, const struct altmmap_attach *attach, size_t size);
 int altmmap_publish(int control, int snapshot);
+int altmmap_create_clone(int control, int fd);
 /* With ALTMMAP_DESTROY_REPORT, returns a sum of ALTMMAP_LEFT_DROPPED and ALTMMAP_LEFT_TORN. */
 int altmmap_destroy_node(int control, __u32 node, __u32 flags);
 
@@ -30,6 +31,7 @@ int altmmap_create_fd(int control, __u64 size, __u32 flags);
 int altmmap_get_fd(int fd, __u32 flags);
 int altmmap_track(int fd);
 int altmmap_snapshot(int fd);
+int altmmap_clone(int fd);
 
 int altmmap_get_info(int fd, struct altmmap_info *info, size_t size);
 int altmmap_set_size(int fd, __u64 size);

@@ -11,7 +11,7 @@ struct command {
 };
 
 extern const struct command create_command, destroy_command, list_command, info_command,
-	resize_command, dirty_command, snapshot_command, rollback_command, inject_command,
-	powercut_command, crashtest_command;
+	resize_command, dirty_command, snapshot_command, rollback_command, clone_command,
+	inject_command, powercut_command, crashtest_command;
 
 #endif

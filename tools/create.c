@@ -92,8 +92,8 @@ static void destroy_by_force(int control, int node, const char *path, int cause)
 	if (left < 0 && errno != ENOSPC && errno != ENOMEM && errno != EIO)
 		fail_errno(destroy_reasons, "cannot destroy %s", path);
 	if (left < 0)
-		fail("Destroy its snapshots first.",
-		     "cannot destroy %s: its snapshots cannot be copied to memory: %m", path);
+		fail("Destroy its snapshots and clones first.",
+		     "cannot destroy %s: its snapshots and clones cannot be copied to memory: %m", path);
 	if (left & ALTMMAP_LEFT_TORN)
 		note("%s: %s. The backing file is HALF WRITTEN: keep its journal, mend the cause and\n"
 		     "attach it again to finish that commit. Any later changes are dropped.", path, why);
@@ -123,7 +123,7 @@ static int do_destroy(char **words)
 	else
 		fail("Make room, shrink the node or repair the disk, and try again. --force drops\n"
 		     "uncommitted changes.",
-		     "cannot destroy %s: cannot commit its changes or copy its snapshots: %m",
+		     "cannot destroy %s: cannot commit its changes or copy its snapshots and clones: %m",
 		     path.value);
 	return EXIT_SUCCESS;
 }

@@ -16,6 +16,7 @@ static void list_node(int node)
 	struct altmmap_info info;
 	const char *detail;
 	char path[32];
+	bool heir;
 
 	if (!read_node_info(node, &info))
 		return;
@@ -27,12 +28,13 @@ static void list_node(int node)
 		return;
 	}
 
-	detail = info.flags & ALTMMAP_SNAPSHOT ? snapshot_origin(node) : backing_file(node);
+	heir = info.flags & (ALTMMAP_SNAPSHOT | ALTMMAP_CLONE);
+	detail = heir ? node_origin(node) : backing_file(node);
 	printf("%-16s %7s", path, size_name(info.size));
 	printf(" %8s %8llu  %s", size_name(info.resident_pages * info.page_size), info.mappings,
 	       mode_name(info.flags));
 	if (detail)
-		printf("  %s%s", info.flags & ALTMMAP_SNAPSHOT ? "of " : "", detail);
+		printf("  %s%s", heir ? "of " : "", detail);
 	putchar('\n');
 }
 
@@ -66,7 +68,7 @@ const struct command list_command = {
 	.name = "list",
 	.run = do_list,
 	.usage = "  altmmapctl list [--json]\n",
-	.help = "List all nodes, and what each snapshot is of. This needs no privilege, but only\n"
-		"root sees backing files.\n\n"
+	.help = "List all nodes, and what each snapshot or clone is of. This needs no privilege,\n"
+		"but only root sees backing files.\n\n"
 		"  --json  an array of objects, with exact sizes and every counter\n",
 };

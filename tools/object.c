@@ -46,6 +46,7 @@ static const struct mode {
 	{ ALTMMAP_HUGE, "huge" },
 	{ ALTMMAP_UNTRACKED, "untracked" },
 	{ ALTMMAP_SNAPSHOT, "snapshot" },
+	{ ALTMMAP_CLONE, "clone" },
 	{ ALTMMAP_BACKED, "backed" },
 	{ ALTMMAP_TRANSACTIONAL, "transactional" },
 	{ ALTMMAP_READONLY, "readonly" },
@@ -92,8 +93,8 @@ const char *backing_file(int node)
 	return read_attribute(node, "backing_file");
 }
 
-/* NULL for what is not a snapshot, and with a module that does not tell. */
-const char *snapshot_origin(int node)
+/* NULL for what is no snapshot or clone, and with a module that does not tell. */
+const char *node_origin(int node)
 {
 	const char *origin = read_attribute(node, "origin");
 
@@ -126,7 +127,7 @@ void show_object(const char *path, int node, const struct altmmap_info *info)
 	for (const struct mode *mode = modes; mode->name; mode++)
 		json_flag(mode->name, info->flags & mode->flag);
 	field_text("backing_file", backing_file(node));
-	field_text("origin", snapshot_origin(node));
+	field_text("origin", node_origin(node));
 
 	for (const struct member *member = members; member->name; member++) {
 		const void *from = (const char *)info + member->offset;

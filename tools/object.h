@@ -8,7 +8,7 @@
 /* These return a buffer that the next call reuses. */
 const char *mode_name(__u32 flags);
 const char *backing_file(int node);
-const char *snapshot_origin(int node);
+const char *node_origin(int node);
 
 bool read_node_info(int node, struct altmmap_info *info);
 void show_object(const char *path, int node, const struct altmmap_info *info);

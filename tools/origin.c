@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Naming a snapshot's origin. sysfs gives a file only by its numbers, so it is searched for. */
+/* Naming a node's origin. sysfs gives a file only by its numbers, so it is searched for. */
 
 #include <altmmap.h>
 #include <ftw.h>

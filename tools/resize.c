@@ -11,7 +11,7 @@
 static int do_resize(char **words)
 {
 	static const struct reason reasons[] = {
-		{ ENOSPC, "no room to save the pages that a snapshot or power cut needs",
+		{ ENOSPC, "no room to save the pages that a snapshot, clone or power cut needs",
 		  REMEDY_NO_ROOM },
 		{ EFBIG, "the size is above a limit",
 		  "See 'ulimit -f', and what a backing file's file system allows." },

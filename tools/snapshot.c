@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* snapshot and rollback. */
+/* snapshot, rollback and clone. */
 
 #include <errno.h>
 
@@ -65,6 +65,31 @@ static int do_rollback(char **words)
 	return EXIT_SUCCESS;
 }
 
+static int do_clone(char **words)
+{
+	static const struct reason reasons[] = {
+		{ EMFILE, "it has as many clones as one object may",
+		  "Destroy one, or clone one of them instead." },
+		{ ENOSPC, "no node number is left, or no room for pages that cannot be shared",
+		  REMEDY_NO_ROOM },
+		REASON_UNTRACKED,
+		REASON_TOO_MANY_NODES,
+		{ }
+	};
+	struct option path = { "PATH", OPERAND };
+	struct target target;
+	int control, node;
+
+	parse_options(words, OPTIONS(&path));
+	target = open_target(path.value, O_RDONLY, OBJECT);
+	control = open_control();
+	node = altmmap_create_clone(control, target.fd);
+	if (node < 0)
+		fail_errno(reasons, "cannot clone %s", path.value);
+	print_new_node(control, node);
+	return EXIT_SUCCESS;
+}
+
 const struct command snapshot_command = {
 	.name = "snapshot",
 	.run = do_snapshot,
@@ -79,4 +104,13 @@ const struct command rollback_command = {
 	.usage = "  altmmapctl rollback PATH SNAPSHOT\n",
 	.help = "Return the contents and size to a snapshot of PATH, under any live mappings.\n"
 		"The snapshot can be used again. A backed node is committed.\n",
+};
+
+const struct command clone_command = {
+	.name = "clone",
+	.run = do_clone,
+	.usage = "  altmmapctl clone PATH\n",
+	.help = "Print the path of a new, writable node that starts as PATH is now. The two share\n"
+		"each page until one of them writes it. 'altmmapctl destroy' frees the clone.\n"
+		"Within a mount, 'cp --reflink' makes one that is a file.\n",
 };

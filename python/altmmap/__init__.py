@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Memory to map, with write tracking, snapshots, faults and power cuts.
+"""Memory to map, with write tracking, snapshots, clones, faults and power cuts.
 
     with altmmap.create(1 << 20) as memory, memory.mmap() as view:
         with memory.snapshot() as clean, memory.track() as tracker:

@@ -77,6 +77,7 @@ _UNTRACKED = "it is untracked, so writes to it go unnoticed"
 _NOT_SNAPSHOT = "that is not a snapshot"
 _NODES = {"ENOSPC": "all node numbers are taken", "EDQUOT": "you have as many nodes as a user may"}
 _RULES = {"ENOTTY": "of directories, only the root of a mount takes rules"}
+_CLONES = {"EOPNOTSUPP": _UNTRACKED, "EMFILE": "too many clones or open files"}
 _NO_CUTS = "power cuts do not work on what is untracked or backed"
 
 CREATE = Call(_IN, 0x00, "QII", "create a node", **_NODES)
@@ -85,6 +86,7 @@ CREATE_FD = Call(_IN, 0x02, "QII", "create memory")
 PUBLISH = Call(
     _IN, 0x03, "iI", "publish", EINVAL=_NOT_SNAPSHOT, EEXIST="it has a node already", **_NODES
 )
+CREATE_CLONE = Call(_IN, 0x05, "iI", "clone to a node", **_CLONES, **_NODES)
 INFO = Call(_OUT, 0x10, "11Q4I", "get the size and counters")
 RESIZE = Call(_IN, 0x11, "QII", "resize")
 RESERVE = Call(_IN, 0x12, "QQII", "reserve", EINVAL="the range is empty, or not within the size")
@@ -100,6 +102,7 @@ ROLLBACK = Call(
     _IN, 0x17, "iI", "roll back",
     EOPNOTSUPP=_UNTRACKED, EINVAL=_NOT_SNAPSHOT, EXDEV="that is a snapshot of another object",
 )
+CLONE = Call(_IN, 0x19, "II", "clone", **_CLONES)
 COLLECT = Call(_IN | _OUT, 0x20, "QQ4I", "collect")
 RULE_ADD = Call(
     _IN, 0x30, "5Q6I", "inject",

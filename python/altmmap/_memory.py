@@ -92,6 +92,16 @@ class Memory(Handle):
         with _control() as control:
             return f"{_abi.NODE_PREFIX}{_abi.PUBLISH(control.fileno(), self.path, self.fileno())}"
 
+    def clone(self) -> "Memory":
+        """A writable Memory that starts as this one is now, and shares each page until written."""
+        return Memory(_abi.CLONE(self.fileno(), self.path))
+
+    def clone_node(self) -> str:
+        """The same as a node, which stays until destroy(). Returns its path."""
+        with _control() as control:
+            node = _abi.CREATE_CLONE(control.fileno(), self.path, self.fileno())
+        return f"{_abi.NODE_PREFIX}{node}"
+
     def inject(
         self,
         on: Literal["read", "write", "sync"],
