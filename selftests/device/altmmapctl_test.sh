@@ -323,6 +323,24 @@ snapshot_and_rollback()
 	refuses 1 'without --untracked' snapshot "$node"
 }
 
+clone_prints_a_node()
+{
+	new_node
+	echo template >"$node"
+	clone=$(altmmapctl clone "$node")
+	holds "$clone" template
+	echo changed >"$clone"
+	holds "$node" template
+	contains "$(altmmapctl list)" "clone  of $node"
+	second=$(altmmapctl clone "$(altmmapctl snapshot "$clone")")
+	altmmapctl destroy "$node"
+	altmmapctl destroy "$clone"
+	holds "$second" changed
+	contains "$(altmmapctl info --json "$second")" '"clone": true'
+	new_node --untracked
+	refuses 1 'without --untracked' clone "$node"
+}
+
 inject_fails_calls()
 {
 	new_node
@@ -545,6 +563,7 @@ tap_case dirty_with_command
 tap_case dirty_watch interrupt
 tap_case dirty_watch destroy
 tap_case snapshot_and_rollback
+tap_case clone_prints_a_node
 tap_case inject_fails_calls
 tap_case inject_forms
 tap_case inject_bad_input

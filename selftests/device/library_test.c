@@ -99,6 +99,22 @@ TEST_F(library, track_snapshot_and_rollback)
 	EXPECT_OK(altmmap_destroy_node(self->control, node, 0));
 }
 
+TEST_F(library, clones)
+{
+	int clone, node, fd;
+
+	ASSERT_EQ(1, pwrite(self->fd, "a", 1, 0));
+	clone = altmmap_clone(self->fd);
+	ASSERT_EQ(1, pwrite(clone, "b", 1, 1));
+	node = altmmap_create_clone(self->control, clone);
+	fd = node_open(node, O_RDWR);
+	EXPECT_EQ('a', byte_at(fd, 0));
+	EXPECT_EQ('b', byte_at(fd, 1));
+	EXPECT_EQ(0, byte_at(self->fd, 1));
+	close(fd);
+	EXPECT_OK(altmmap_destroy_node(self->control, node, 0));
+}
+
 TEST_F(library, rules)
 {
 	struct altmmap_rule rule = {

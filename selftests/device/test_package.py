@@ -43,6 +43,18 @@ def test_snapshot_and_rollback(memory):
         assert view[2 * PAGE] == 0
 
 
+def test_clones(memory):
+    os.pwrite(memory.fileno(), b"ab", 0)
+    with memory.snapshot() as frozen, frozen.clone() as clone, clone.mmap() as view:
+        view[1:2] = b"c"
+        path = clone.clone_node()
+    with altmmap.open(path) as node:
+        assert (os.pread(node.fileno(), 2, 0), os.pread(memory.fileno(), 2, 0)) == (b"ac", b"ab")
+    altmmap.destroy(path)
+    with altmmap.create(PAGE, untracked=True) as other, fails(errno.EOPNOTSUPP, "untracked"):
+        other.clone()
+
+
 def test_collect_takes_all_ranges(memory):
     pages = range(0, memory.size, 2 * PAGE)
     with memory.track() as tracker:

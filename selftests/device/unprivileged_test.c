@@ -12,6 +12,7 @@
 
 #define USER	60001
 #define OBJECTS	4
+#define CLONES		256
 #define RANGES	2048
 
 struct user {
@@ -125,6 +126,11 @@ static int make_snapshot(struct user *user, int fd)
 	return snapshot_take(fd);
 }
 
+static int make_clone(struct user *user, int fd)
+{
+	return ioc_flags(fd, ALTMMAP_IOC_CLONE, user->made == CLONES);
+}
+
 static int make_rule(struct user *user, int fd)
 {
 	return RULE(fd, SYNC, .error = EIO);
@@ -162,6 +168,11 @@ TEST_F(user, snapshots)
 {
 	expect_charged(_metadata, &self->user, make_snapshot, EMFILE,
 		       OBJECTS * ALTMMAP_MAX_SNAPSHOTS, 1024);
+}
+
+TEST_F(user, clones)
+{
+	expect_charged(_metadata, &self->user, make_clone, EINVAL, CLONES, 1024);
 }
 
 TEST_F(user, rules)

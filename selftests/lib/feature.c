@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/fs.h>
 #include <poll.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
@@ -57,17 +58,37 @@ int snapshot_roll_back(int fd, int snapshot)
 	return ioctl(fd, ALTMMAP_IOC_ROLLBACK, &arg);
 }
 
-int snapshot_publish(struct object *obj, int snapshot)
+static int node_from(struct object *obj, unsigned long request, int fd, int flags)
 {
-	struct altmmap_snapshot_fd arg = { .fd = snapshot };
+	struct altmmap_snapshot_fd arg = { .fd = fd };
 
-	*obj = (struct object) { .size = size_of(snapshot), .fd = -1, .creator = getpid() };
-	obj->node = control_ioctl(ALTMMAP_IOC_PUBLISH, &arg);
+	*obj = (struct object) { .size = size_of(fd), .fd = -1, .creator = getpid() };
+	obj->node = control_ioctl(request, &arg);
 	if (obj->node < 0)
 		return -1;
 	snprintf(obj->path, sizeof(obj->path), ALTMMAP_NODE_PREFIX "%d", obj->node);
-	obj->fd = object_open(obj, O_RDONLY);
+	obj->fd = object_open(obj, flags);
 	return obj->fd < 0 ? -1 : 0;
+}
+
+int snapshot_publish(struct object *obj, int snapshot)
+{
+	return node_from(obj, ALTMMAP_IOC_PUBLISH, snapshot, O_RDONLY);
+}
+
+int clone_take(int fd)
+{
+	return ioc_flags(fd, ALTMMAP_IOC_CLONE, 0);
+}
+
+int clone_to_node(struct object *obj, int fd)
+{
+	return node_from(obj, ALTMMAP_IOC_CREATE_CLONE, fd, O_RDWR);
+}
+
+int reflink(int to, int from)
+{
+	return ioctl(to, FICLONE, from);
 }
 
 int rule_add(int fd, struct altmmap_rule rule)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Trackers, snapshots, rules and power cuts, one call each, and a fixture for testing them. */
+/* Trackers, snapshots, clones, rules and power cuts, one call each, and a fixture for testing them. */
 #ifndef SELFTESTS_FEATURE_H
 #define SELFTESTS_FEATURE_H
 
@@ -15,6 +15,12 @@ int snapshot_take(int fd);
 int snapshot_roll_back(int fd, int snapshot);
 /* Makes @obj a node that shows @snapshot, open for reading. */
 int snapshot_publish(struct object *obj, int snapshot);
+
+int clone_take(int fd);
+/* Makes @obj a node that is a clone of @fd, open for reading and writing. */
+int clone_to_node(struct object *obj, int fd);
+/* FICLONE. */
+int reflink(int to, int from);
 
 /* A probability of zero stands for ALTMMAP_ALWAYS. */
 int rule_add(int fd, struct altmmap_rule rule);

@@ -13,6 +13,7 @@
 
 #define BUSY_RETRIES	500
 #define BUSY_PAUSE_US	10000
+#define TEMPLATE_PAGES	32
 
 int control_ioctl(unsigned long request, void *arg)
 {
@@ -146,9 +147,23 @@ static int open_node(struct object *obj)
 	return obj->fd;
 }
 
+/* Of a template that is gone, and that has zeroes in every other one of its first pages. */
+static int clone_create(off_t size)
+{
+	int template = fd_create(size, 0), fd;
+
+	for (off_t at = 0; at < size && at < TEMPLATE_PAGES * PAGE; at += 2 * PAGE)
+		if (pwrite(template, "", 1, at) != 1)
+			return -1;
+	fd = ioc_flags(template, ALTMMAP_IOC_CLONE, 0);
+	close(template);
+	return fd;
+}
+
 static int open_unnamed(struct object *obj)
 {
-	obj->fd = fd_create(obj->size, obj->mode);
+	obj->fd = obj->mode & ALTMMAP_CLONE ? clone_create(obj->size) :
+					      fd_create(obj->size, obj->mode);
 	snprintf(obj->path, sizeof(obj->path), "/proc/self/fd/%d", obj->fd);
 	return obj->fd;
 }

@@ -32,7 +32,7 @@ enum way {
 
 struct object {
 	enum way way;
-	unsigned int mode;	/* ALTMMAP_HUGE, ALTMMAP_UNTRACKED */
+	unsigned int mode;	/* ALTMMAP_HUGE, ALTMMAP_UNTRACKED; with WAY_FD, ALTMMAP_CLONE */
 	off_t size;		/* as created */
 	int fd;			/* read-write; set it to -1 after closing it */
 	int node;		/* WAY_NODE: its number, else -1 */
@@ -97,6 +97,7 @@ struct altmmap_info ioc_info(int fd);
 #define DEFAULT_VARIANTS(fixture)	MODE_VARIANTS(fixture, /* none */, 0)
 #define HUGE_VARIANTS(fixture)		MODE_VARIANTS(fixture, _huge, ALTMMAP_HUGE)
 #define UNTRACKED_VARIANTS(fixture)	MODE_VARIANTS(fixture, _untracked, ALTMMAP_UNTRACKED)
+#define CLONE_VARIANT(fixture)		WAY_VARIANT(fixture, clone, WAY_FD, ALTMMAP_CLONE)
 #define CONTROL_VARIANT(fixture)	WAY_VARIANT(fixture, tmpfs, WAY_TMPFS, 0)
 
 /* The ways in that are regular files. */
@@ -104,7 +105,7 @@ struct altmmap_info ioc_info(int fd);
 	WAY_VARIANTS(fixture, fd, WAY_FD); WAY_VARIANTS(fixture, mount, WAY_MOUNT)
 
 /* The modes with write notification. */
-#define TRACKED_VARIANTS(fixture)	DEFAULT_VARIANTS(fixture); HUGE_VARIANTS(fixture)
+#define TRACKED_VARIANTS(fixture)	DEFAULT_VARIANTS(fixture); HUGE_VARIANTS(fixture); CLONE_VARIANT(fixture)
 #define ALTMMAP_VARIANTS(fixture)	TRACKED_VARIANTS(fixture); UNTRACKED_VARIANTS(fixture)
 #define ALL_VARIANTS(fixture)		CONTROL_VARIANT(fixture); ALTMMAP_VARIANTS(fixture)
 

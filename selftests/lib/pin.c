@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The read has two buffers. The kernel pins both before it starts the I/O, and
+ * The call has two buffers. The kernel pins both before it starts the I/O, and
  * a userfaultfd holds it up at the second.
  */
 
@@ -14,15 +14,15 @@
 #include "pin.h"
 #include "subject.h"
 
-static void *pin_read(void *arg)
+static void *pin_call(void *arg)
 {
 	struct pin *pin = arg;
 
-	pin->result = preadv(pin->file, pin->iov, 2, 0);
+	pin->result = (pin->out ? pwritev : preadv)(pin->file, pin->iov, 2, 0);
 	return NULL;
 }
 
-void pin_start(struct pin *pin, void *page, int value)
+static void pin_hold(struct pin *pin, void *page, int value, bool out)
 {
 	char *gate = mmap(NULL, 2 * PAGE, PROT_RW, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	struct uffdio_register range = {
@@ -46,16 +46,33 @@ void pin_start(struct pin *pin, void *page, int value)
 
 	pin->iov[0] = (struct iovec) { page, PAGE };
 	pin->iov[1] = (struct iovec) { gate, PAGE };
-	errno = pthread_create(&pin->reader, NULL, pin_read, pin);
+	pin->out = out;
+	errno = pthread_create(&pin->thread, NULL, pin_call, pin);
 	if (errno || read(pin->uffd, &message, sizeof(message)) != sizeof(message))
-		die("waiting for the O_DIRECT read");
+		die("waiting for the O_DIRECT call");
+}
+
+void pin_start(struct pin *pin, void *page, int value)
+{
+	pin_hold(pin, page, value, false);
+}
+
+void pin_start_write(struct pin *pin, void *page)
+{
+	pin_hold(pin, page, 0, true);
 }
 
 int pin_land(struct pin *pin)
 {
+	unsigned char *gate = pin->iov[1].iov_base;
+	int result;
+
 	close(pin->uffd);
-	pthread_join(pin->reader, NULL);
+	pthread_join(pin->thread, NULL);
+	result = pin->result == 2 * PAGE ? 0 : -1;
+	if (!result && pin->out)
+		result = pread(pin->file, gate, PAGE, 0) == PAGE ? *gate : -1;
 	close(pin->file);
-	munmap(pin->iov[1].iov_base, 2 * PAGE);
-	return pin->result == 2 * PAGE ? 0 : -1;
+	munmap(gate, 2 * PAGE);
+	return result;
 }

@@ -36,7 +36,7 @@ unsigned long setting(const char *name, unsigned long otherwise);
 	ALTMMAP_VARIANTS(fixture);							\
 	MODE_VARIANTS(fixture, _huge_untracked, ALTMMAP_HUGE | ALTMMAP_UNTRACKED);	\
 	BACKED_SUBJECTS(fixture)
-#define NR_SUBJECTS 14
+#define NR_SUBJECTS 15
 
 /*
  * The test makes self->obj, and may make self->other and the cgroup, or lower

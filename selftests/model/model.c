@@ -57,6 +57,9 @@ static const struct step {
 	{ model_step_snapshot,		3,  TRACKED },
 	{ model_step_view,		8,  TRACKED },
 	{ model_step_rollback,		3,  TRACKED },
+	{ model_step_clone,		4,  TRACKED },
+	{ model_step_relative,		24, TRACKED },
+	{ model_step_descend,		2,  TRACKED },
 	{ model_step_power,		5,  IN_MEMORY },
 	{ model_step_reopen,		1,  BACKED },
 	{ model_step_trouble,		5,  DISK },
@@ -178,6 +181,10 @@ static void model_begin(struct object *obj, int file, struct model_disk *disk, u
 		model.snapshots[i].fd = -1;
 		model_image_init(&model.snapshots[i].image);
 	}
+	for (i = 0; i < MODEL_RELATIVES; i++) {
+		model.relatives[i].fd = -1;
+		model_image_init(&model.relatives[i].image);
+	}
 	for (i = 0; i < MODEL_TRACKERS; i++) {
 		model.trackers[i].fd = -1;
 		model.trackers[i].must = calloc(model.span, sizeof(bool));
@@ -195,6 +202,10 @@ static void model_end(void)
 	for (i = 0; i < MODEL_SNAPSHOTS; i++) {
 		model_snapshot_drop(&model.snapshots[i]);
 		model_image_free(&model.snapshots[i].image);
+	}
+	for (i = 0; i < MODEL_RELATIVES; i++) {
+		model_relative_drop(&model.relatives[i]);
+		model_image_free(&model.relatives[i].image);
 	}
 	for (i = 0; i < MODEL_TRACKERS; i++) {
 		close(model.trackers[i].fd);
@@ -215,15 +226,19 @@ static bool awaits_huge(void)
 
 bool model_expects_run(void)
 {
-	return tracked_runs_are_large() &&
-	       model.on->way != WAY_TMPFS && !(model.on->mode & (ALTMMAP_HUGE | ALTMMAP_BACKED)) &&
-	       !unmet(NEED_THP);
+	return tracked_runs_are_large() && model.on->way != WAY_TMPFS &&
+	       !(model.on->mode & (ALTMMAP_HUGE | ALTMMAP_BACKED)) && !unmet(NEED_THP);
 }
 
 /* So do those in which no run has found room for a large folio. */
 static bool awaits_run(void)
 {
 	return !model.met_run && model_expects_run();
+}
+
+bool model_awaits_folio(void)
+{
+	return awaits_huge() || awaits_run();
 }
 
 /* And those in which the disk has not yet failed a commit in both ways. */
@@ -234,7 +249,7 @@ static bool awaits_trouble(void)
 
 static bool awaits_anything(void)
 {
-	return awaits_huge() || awaits_run() || awaits_trouble();
+	return model_awaits_folio() || awaits_trouble();
 }
 
 bool model_run(struct object *obj, int file, struct model_disk *disk, uint64_t seed,

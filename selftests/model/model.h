@@ -17,6 +17,7 @@
 #define MODEL_IO_PAGES		3
 #define MODEL_TRACKERS		2
 #define MODEL_SNAPSHOTS		3
+#define MODEL_RELATIVES		4
 #define MODEL_RULES		3
 
 /* Pages are shared between images until one of them writes. NULL is a page of zeroes. */
@@ -54,6 +55,14 @@ struct model_snapshot {
 	struct model_image image;
 };
 
+/* A clone of the object or of another relative, or what the object is a clone of. */
+struct model_relative {
+	int fd;
+	bool on_mount;
+	unsigned char *view;	/* shared and writable */
+	struct model_image image;
+};
+
 /* A small disk under a backed node, which the model fills and breaks. */
 struct model_disk {
 	struct disk disk;
@@ -75,6 +84,7 @@ struct model {
 	struct model_area areas[MODEL_AREAS];
 	struct model_tracker trackers[MODEL_TRACKERS];
 	struct model_snapshot snapshots[MODEL_SNAPSHOTS];
+	struct model_relative relatives[MODEL_RELATIVES];
 	struct altmmap_rule_info rules[MODEL_RULES];
 	unsigned int nr_rules;
 
@@ -97,6 +107,8 @@ bool model_run(struct object *obj, int file, struct model_disk *disk, uint64_t s
 	       unsigned long steps);
 /* Does a sequential run get large folios here? */
 bool model_expects_run(void);
+/* Has the object yet to get a kind of large folio? A clone would not. */
+bool model_awaits_folio(void);
 void model_log(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void model_fail(const char *format, ...) __attribute__((format(printf, 1, 2), noreturn));
 void model_expect_errno(int seen, int error);
@@ -172,6 +184,13 @@ void model_step_snapshot(void);
 void model_step_view(void);
 void model_step_rollback(void);
 
+/* model_clone.c */
+void model_relative_drop(struct model_relative *relative);
+void model_relatives_verify(void);
+void model_step_clone(void);
+void model_step_relative(void);
+void model_step_descend(void);
+
 /* model_inject.c */
 bool model_rules_cover(unsigned int on, size_t index);
 int model_rules_judge(unsigned int on, off_t offset, off_t length);
@@ -182,6 +201,7 @@ void model_step_inject(void);
 /* model_sync.c. Checks a sync that gave the errno @seen. A length of zero is the whole object. */
 void model_sync(off_t offset, off_t length, int seen);
 void model_step_power(void);
+void model_disarm(void);
 
 /* model_backed.c */
 int model_commit(int seen);

@@ -166,4 +166,5 @@ void model_step_verify(void)
 	for (snapshot = model.snapshots; snapshot < model.snapshots + MODEL_SNAPSHOTS; snapshot++)
 		if (snapshot->fd >= 0)
 			model_image_verify(&snapshot->image, snapshot->fd, "a snapshot");
+	model_relatives_verify();
 }

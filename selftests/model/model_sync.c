@@ -185,7 +185,7 @@ static void arm(void)
 	model.fail_in = 0;
 }
 
-static void disarm(void)
+void model_disarm(void)
 {
 	model_log("disarm");
 	model_expect(power_disarm(model.on->fd), 0);
@@ -195,7 +195,7 @@ static void disarm(void)
 void model_step_power(void)
 {
 	static void (*const choices[])(void) = {
-		cut_now, cut_now, cut_now, cut_now, cut_later, cut_later, arm, disarm,
+		cut_now, cut_now, cut_now, cut_now, cut_later, cut_later, arm, model_disarm,
 		fail_later, fail_later, fail_later
 	};
 	struct altmmap_power seen;
@@ -210,7 +210,7 @@ void model_step_power(void)
 	if (model.power.state == ALTMMAP_POWER_DISARMED)
 		arm();
 	else if (model.unsure)
-		disarm();
+		model_disarm();
 	else
 		choices[model_below(sizeof(choices) / sizeof(*choices))]();
 }

@@ -76,7 +76,7 @@ static void replace_workers(struct supervisor *s)
 			hire(s, i);
 }
 
-/* A snapshot of the object, or an empty one like it. */
+/* A snapshot or a clone of the object, or an empty one like it. */
 static int guest_create(struct supervisor *s)
 {
 	unsigned int mode = s->torture->obj->mode;
@@ -87,7 +87,8 @@ static int guest_create(struct supervisor *s)
 		arg.fd = snapshot_take(s->fd);
 	if (arg.fd < 0)
 		return node_create(s->torture->span, mode & (ALTMMAP_HUGE | ALTMMAP_UNTRACKED));
-	node = control_ioctl(ALTMMAP_IOC_PUBLISH, &arg);
+	node = control_ioctl(prng_below(&s->random, 2) ? ALTMMAP_IOC_PUBLISH : ALTMMAP_IOC_CREATE_CLONE,
+			     &arg);
 	close(arg.fd);
 	return node;
 }

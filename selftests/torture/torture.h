@@ -68,6 +68,10 @@ unsigned long long torture_now_ms(void);
 #define THREADS_SPAN (huge_size() + 2048 * PAGE)
 int torture_threads(const struct object *obj, uint64_t seed, unsigned long milliseconds);
 
+/* torture_clones.c. The object is empty, and has FAMILY_SPAN bytes. Exits on a failure. */
+#define FAMILY_SPAN (2 * huge_size())
+int torture_clones(const struct object *obj, uint64_t seed, unsigned long milliseconds);
+
 /* torture_check.c */
 PRINTF_LIKE(2) _Noreturn void torture_fail(struct torture *torture, const char *format, ...);
 /* May a call or an access find no room? */

@@ -2,7 +2,8 @@
 /*
  * Many processes race everything there is on one object, in each mode in turn.
  * Some modes also go without any observer, and with too little memory.
- * Then the threads of one process do, which share page tables and TLB entries.
+ * Then the threads of one process do, which share page tables and TLB entries,
+ * on snapshots and on a family of clones.
  *
  * ALTMMAP_TORTURE_SECONDS is the time for all of that together.
  * ALTMMAP_SEED repeats the choices, though not how they interleave.
@@ -35,14 +36,14 @@ static void __attribute__((destructor)) preempt_as_before(void)
 		write_text(old_preemption, PREEMPT_PATH);
 }
 
-/* For each of the two parts. */
+/* For each of the three parts. */
 static unsigned long milliseconds(void)
 {
 	static unsigned long seconds;
 
 	if (!seconds)
-		seconds = setting("ALTMMAP_TORTURE_SECONDS", debug_kernel() ? 60 : 16);
-	return seconds * 1000 / 2;
+		seconds = setting("ALTMMAP_TORTURE_SECONDS", debug_kernel() ? 90 : 24);
+	return seconds * 1000 / 3;
 }
 
 #define BATCHED_SUBJECTS(fixture)			\
@@ -97,6 +98,21 @@ TEST_F_TIMEOUT(threads, snapshots_are_one_instant_for_good, 120 + milliseconds()
 	ASSERT_OK(object_create(&self->obj, variant->way, variant->mode, THREADS_SPAN));
 	EXPECT_EQ(0, IN_CHILD(torture_threads(&self->obj, test_seed(), milliseconds() / 2)));
 	EXPECT_EQ(0, read_number("/proc/sys/kernel/tainted") & ~tainted & TAINT_BAD_PAGE);
+}
+
+#define FAMILY_SUBJECTS(fixture)				\
+	WAY_VARIANT(fixture, mount, WAY_MOUNT, 0);		\
+	WAY_VARIANT(fixture, huge, WAY_MOUNT, ALTMMAP_HUGE);	\
+	WAY_VARIANT(fixture, backed, WAY_NODE, ALTMMAP_BACKED)
+
+SUBJECT_FIXTURE(family, FAMILY_SUBJECTS);
+
+TEST_F_TIMEOUT(family, each_clone_has_its_own_writes_alone, 120 + milliseconds() / 1000)
+{
+	int file;
+
+	ASSERT_OK(subject_create(&self->obj, variant->way, variant->mode, FAMILY_SPAN, &file));
+	EXPECT_EQ(0, IN_CHILD(torture_clones(&self->obj, test_seed(), milliseconds() / 3)));
 }
 
 TEST_HARNESS_MAIN
