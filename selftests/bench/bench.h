@@ -72,6 +72,7 @@ enum measure {
 	MEASURE_TIME,		/* the target is the least speed-up over the peer */
 	MEASURE_TIME_PER_PAGE,	/* the same */
 	MEASURE_SHARE,		/* the target is the greatest value */
+	MEASURE_MEMORY,		/* the same */
 	MEASURE_RATE,		/* the target is the least value */
 };
 
@@ -98,7 +99,7 @@ struct result {
 /* Each ends with a case that has no name. */
 extern const struct bench_case fault_cases[], pattern_cases[], scale_cases[], lmdb_cases[];
 extern const struct bench_case tracking_cases[], snapshot_cases[], inject_cases[];
-extern const struct bench_case backing_cases[];
+extern const struct bench_case backing_cases[], clone_cases[];
 
 /* main.c */
 extern unsigned int rounds;
@@ -144,5 +145,8 @@ const uint32_t *shuffled_pages(const struct run *run);
 void first_write(struct run *run);
 void read_again(struct run *run);
 void write_again(struct run *run);
+
+/* snapshots.c */
+void freeze(struct run *run);
 
 #endif /* BENCH_H */

@@ -24,6 +24,7 @@ static const struct group {
 	{ "lmdb", lmdb_cases },
 	{ "tracking", tracking_cases },
 	{ "snapshots", snapshot_cases },
+	{ "clones", clone_cases },
 	{ "injection", inject_cases },
 	{ "backing", backing_cases },
 	{}

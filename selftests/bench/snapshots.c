@@ -43,7 +43,7 @@ static void write_and_reset(struct run *run)
 }
 
 /* Only the call is timed, for that is how long the writer stands still. */
-static void freeze(struct run *run)
+void freeze(struct run *run)
 {
 	int image;
 

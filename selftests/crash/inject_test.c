@@ -256,7 +256,7 @@ TEST_F(rule, delay_is_killable_and_stalls_nobody)
 	}
 }
 
-FEATURE_FIXTURE(write_rule, TRACKED_VARIANTS);
+FEATURE_FIXTURE(write_rule, TRACKED_AND_CLONE);
 
 TEST_F(write_rule, fails_stores_but_not_loads)
 {

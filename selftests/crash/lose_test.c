@@ -31,7 +31,7 @@ static int by_cut(int fd)
 	ASSERT_OK(power_arm(self->fd));					\
 } while (0)
 
-FEATURE_FIXTURE(lose, TRACKED_VARIANTS);
+FEATURE_FIXTURE(lose, TRACKED_AND_CLONE);
 
 TEST_F(lose, a_second_fsync_succeeds_and_writes_nothing)
 {

@@ -34,7 +34,7 @@ static uint64_t pages_holding(const unsigned char *map, int new, int old)
 	return found;
 }
 
-FEATURE_FIXTURE(power, TRACKED_VARIANTS);
+FEATURE_FIXTURE(power, TRACKED_AND_CLONE);
 
 TEST_F(power, arming_syncs_and_disarming_keeps)
 {

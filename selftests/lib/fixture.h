@@ -105,9 +105,13 @@ struct altmmap_info ioc_info(int fd);
 	WAY_VARIANTS(fixture, fd, WAY_FD); WAY_VARIANTS(fixture, mount, WAY_MOUNT)
 
 /* The modes with write notification. */
-#define TRACKED_VARIANTS(fixture)	DEFAULT_VARIANTS(fixture); HUGE_VARIANTS(fixture); CLONE_VARIANT(fixture)
+#define TRACKED_VARIANTS(fixture)	DEFAULT_VARIANTS(fixture); HUGE_VARIANTS(fixture)
 #define ALTMMAP_VARIANTS(fixture)	TRACKED_VARIANTS(fixture); UNTRACKED_VARIANTS(fixture)
 #define ALL_VARIANTS(fixture)		CONTROL_VARIANT(fixture); ALTMMAP_VARIANTS(fixture)
+
+/* For tests that do not count on a new object's having no pages. */
+#define TRACKED_AND_CLONE(fixture)	TRACKED_VARIANTS(fixture); CLONE_VARIANT(fixture)
+#define ALL_AND_CLONE(fixture)		ALL_VARIANTS(fixture); CLONE_VARIANT(fixture)
 
 /* Gives a fixture variant->way and variant->mode, and one of the lists above. */
 #define OBJECT_VARIANTS(fixture, variants)	\

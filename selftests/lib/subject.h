@@ -34,6 +34,7 @@ unsigned long setting(const char *name, unsigned long otherwise);
 
 #define EVERY_SUBJECT(fixture)								\
 	ALTMMAP_VARIANTS(fixture);							\
+	CLONE_VARIANT(fixture);								\
 	MODE_VARIANTS(fixture, _huge_untracked, ALTMMAP_HUGE | ALTMMAP_UNTRACKED);	\
 	BACKED_SUBJECTS(fixture)
 #define NR_SUBJECTS 15

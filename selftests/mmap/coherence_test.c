@@ -7,7 +7,7 @@
 
 #define RACE_PAGES 128
 
-OBJECT_FIXTURE(coherence, ALL_VARIANTS);
+OBJECT_FIXTURE(coherence, ALL_AND_CLONE);
 
 TEST_F(coherence, shared_with_read_and_write)
 {

@@ -18,7 +18,7 @@ static long long locked_bytes(void)
 	return read_field("VmLck:", "/proc/self/status") * KiB;
 }
 
-OBJECT_FIXTURE(mlock, ALL_VARIANTS);
+OBJECT_FIXTURE(mlock, ALL_AND_CLONE);
 
 TEST_F(mlock, populates_and_is_counted)
 {

@@ -20,7 +20,7 @@ static int map_error(int fd, int prot, int flags)
 	return ERRNO_OF(mmap(NULL, PAGE, prot, flags, fd, 0));
 }
 
-OBJECT_FIXTURE(errors, ALL_VARIANTS);
+OBJECT_FIXTURE(errors, ALL_AND_CLONE);
 
 TEST_F(errors, eacces_not_open_for_reading)
 {

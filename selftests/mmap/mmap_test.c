@@ -11,7 +11,7 @@
 #define MAP_UNINITIALIZED 0x4000000
 #endif
 
-OBJECT_FIXTURE(mmap, ALL_VARIANTS);
+OBJECT_FIXTURE(mmap, ALL_AND_CLONE);
 
 TEST_F(mmap, kernel_chooses_a_free_address)
 {

@@ -6,7 +6,7 @@
 
 #include "lib/mapping.h"
 
-OBJECT_FIXTURE(munmap, ALL_VARIANTS);
+OBJECT_FIXTURE(munmap, ALL_AND_CLONE);
 
 TEST_F(munmap, whole_and_again)
 {

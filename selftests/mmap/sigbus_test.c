@@ -7,7 +7,7 @@
 
 #define RACE_ROUNDS	16
 
-OBJECT_FIXTURE(sigbus, ALL_VARIANTS);
+OBJECT_FIXTURE(sigbus, ALL_AND_CLONE);
 
 TEST_F(sigbus, past_the_end)
 {

@@ -34,7 +34,7 @@ static char *map_with_stray_bytes(struct object *obj)
 	return p;
 }
 
-OBJECT_FIXTURE(tail, ALL_VARIANTS);
+OBJECT_FIXTURE(tail, ALL_AND_CLONE);
 
 TEST_F(tail, is_zero)
 {

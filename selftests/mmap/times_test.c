@@ -56,7 +56,7 @@ static void store_and_sync(char *p, int how)
 		die("msync");
 }
 
-OBJECT_FIXTURE(times, ALL_VARIANTS);
+OBJECT_FIXTURE(times, ALL_AND_CLONE);
 
 TEST_F(times, atime_by_the_first_reference)
 {

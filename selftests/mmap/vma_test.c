@@ -12,7 +12,7 @@
 
 #define TMPFS	(variant->way == WAY_TMPFS)
 
-OBJECT_FIXTURE(vma, ALL_VARIANTS);
+OBJECT_FIXTURE(vma, ALL_AND_CLONE);
 
 /* Each of these flags would switch off some of the kernel's calls. */
 TEST_F(vma, is_not_special)

@@ -178,6 +178,25 @@ TEST_F(clone, has_futexes_of_its_own)
 	EXPECT_EQ(0, child_wait(waiter));
 }
 
+/* The kernel keys such a wait by the page that is mapped, without asking to write to it. */
+TEST_F(clone, a_read_only_waiter_needs_the_page_to_be_the_clones_own)
+{
+	int fd = clone_of_marks(self);
+	char *reader = map_range(fd, 0, LENGTH, PROT_READ, MAP_SHARED), *p = map_all(fd, MAP_SHARED);
+
+	ASSERT_OK(ioc_reserve(fd, PAGE, 1));
+	for (int page = 0; page < 2; page++) {
+		pid_t waiter = child_fork();
+
+		if (!waiter)
+			_exit(ERRNO_OF(syscall(SYS_futex, reader + page * PAGE + 4, FUTEX_WAIT, 0, NULL)));
+		wait_in_syscall(waiter, SYS_futex);
+		EXPECT_EQ(page, syscall(SYS_futex, p + page * PAGE + 4, FUTEX_WAKE, 1));
+		kill(waiter, SIGKILL);
+		child_wait(waiter);
+	}
+}
+
 TEST_F(clone, takes_direct_io_both_ways)
 {
 	int fd = clone_of_marks(self), file;

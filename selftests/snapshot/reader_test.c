@@ -15,7 +15,7 @@
 /* Newer than some headers. */
 #define FEATURES_WP_ASYNC (1 << 13 | 1 << 15)
 
-FEATURE_FIXTURE(reader, TRACKED_VARIANTS);
+FEATURE_FIXTURE(reader, TRACKED_AND_CLONE);
 
 static void expect_reported_once(struct __test_metadata *_metadata, int fd, int tracker, long unit)
 {

@@ -11,7 +11,7 @@
 
 #define RACE_PAGES 16
 
-FEATURE_FIXTURE(rollback, TRACKED_VARIANTS);
+FEATURE_FIXTURE(rollback, TRACKED_AND_CLONE);
 
 TEST_F(rollback, restores_contents_and_size_again_and_again)
 {
