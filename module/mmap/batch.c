@@ -9,6 +9,7 @@
 
 #include "crash/inject.h"
 #include "mmap/batch.h"
+#include "store/barrier.h"
 #include "store/borrow.h"
 #include "store/fill.h"
 #include "store/open.h"
@@ -85,22 +86,12 @@ static bool may_open(struct vm_fault *vmf, struct altmmap_object *obj)
 	return !altmmap_observed(obj) && (!READ_ONCE(obj->was_observed) || stores_run(obj, vmf->pgoff));
 }
 
-/*
- * Returns whether the fault's own page is mapped. A store that has to be heard of
- * gets read-only neighbours if it is one of a run, and then faults once more.
- */
-static bool batch_map(struct vm_fault *vmf, struct altmmap_object *obj, struct window window)
+/* Map the resident pages of @window. Returns whether the fault's own is one. */
+static bool window_map(struct vm_fault *vmf, struct altmmap_object *obj, struct window window,
+		       bool write)
 {
-	bool write = vmf->flags & FAULT_FLAG_WRITE && may_open(vmf, obj);
-	/* The kernel may map all of a folio that reaches into the window. */
-	pgoff_t start = round_down(window.start, ALTMMAP_RUN_PAGES);
-	pgoff_t end = round_up(window.end, ALTMMAP_RUN_PAGES);
 	struct vm_fault batch = *vmf;
 	bool mapped;
-
-	if (altmmap_inject_covers(obj, ALTMMAP_READS | (write ? ALTMMAP_WRITES : 0), start, end) ||
-	    (write && altmmap_tracked(obj) && altmmap_open_add(obj, start, end, true)))
-		return false;
 
 	if (!write)
 		batch.flags &= ~FAULT_FLAG_WRITE;
@@ -111,6 +102,43 @@ static bool batch_map(struct vm_fault *vmf, struct altmmap_object *obj, struct w
 		altmmap_object_touch(obj, false);
 	}
 	return mapped;
+}
+
+/*
+ * A store that has to be heard of gets read-only neighbours if it is one of a run,
+ * and then faults once more.
+ */
+static bool batch_map(struct vm_fault *vmf, struct altmmap_object *obj, struct window window)
+{
+	bool write = vmf->flags & FAULT_FLAG_WRITE && may_open(vmf, obj);
+	/* The kernel may map all of a folio that reaches into the window. */
+	pgoff_t start = round_down(window.start, ALTMMAP_RUN_PAGES);
+	pgoff_t end = round_up(window.end, ALTMMAP_RUN_PAGES);
+
+	if (altmmap_inject_covers(obj, ALTMMAP_READS | (write ? ALTMMAP_WRITES : 0), start, end) ||
+	    (write && altmmap_tracked(obj) && altmmap_open_add(obj, start, end, true)))
+		return false;
+	return window_map(vmf, obj, window, write);
+}
+
+/*
+ * A store to a borrowed page is a batch of one, since its neighbours stay shared. This
+ * saves it the trip through ->page_mkwrite or, coming from there, a second fault.
+ */
+static bool batch_store(struct vm_fault *vmf, struct altmmap_object *obj)
+{
+	struct window window = { vmf->pgoff, vmf->pgoff + 1 };
+	struct folio *folio;
+	int err;
+
+	if (altmmap_inject_covers(obj, ALTMMAP_READS | ALTMMAP_WRITES, window.start, window.end))
+		return false;
+	folio = altmmap_fill_missing(obj, vmf->pgoff, &(struct altmmap_fill) { .vmf = vmf });
+	if (IS_ERR(folio))
+		return false;
+	err = altmmap_poisoned(folio, vmf->pgoff) ? -EIO : altmmap_step(obj, folio, vmf->pgoff, true);
+	altmmap_folio_release(folio);
+	return !err && window_map(vmf, obj, window, true);
 }
 
 /* Insert the @nr @pages from @index on where there is no PTE. Returns whether the fault's is one. */
@@ -142,18 +170,21 @@ static bool insert_pages(struct vm_fault *vmf, pgoff_t index, struct page **page
 }
 
 /* Map a window of borrowed pages, and any of the object's own among them, all read-only. */
-static noinline bool batch_borrow(struct vm_fault *vmf, struct altmmap_object *obj,
-				  struct window window)
+static noinline bool batch_load(struct vm_fault *vmf, struct altmmap_object *obj)
 {
+	struct window window = window_resident(vmf, obj);
 	struct altmmap_borrowed batch;
 	bool mapped = false;
 	pgoff_t index;
 
-	if (altmmap_inject_covers(obj, ALTMMAP_READS, window.start, window.end))
+	window.end = min(window.end, obj->borrowed);
+	/* The copy of the VMA would not get its pages locked. */
+	if (vmf->vma->vm_flags & VM_LOCKED ||
+	    altmmap_inject_covers(obj, ALTMMAP_READS, window.start, window.end))
 		return false;
 	altmmap_area_count(vmf->vma);
 	if (altmmap_store_first(obj, window.start, window.end) < window.end)
-		mapped = batch_map(vmf, obj, window);
+		mapped = window_map(vmf, obj, window, false);
 
 	for (index = window.start; index < window.end; index += batch.usable ?: 1) {
 		batch.usable = 0;
@@ -170,17 +201,14 @@ static noinline bool batch_borrow(struct vm_fault *vmf, struct altmmap_object *o
 	return mapped;
 }
 
-static bool batch_load(struct vm_fault *vmf, struct altmmap_object *obj)
+static bool batch_loan(struct vm_fault *vmf, struct altmmap_object *obj)
 {
-	struct window window;
-	bool mapped;
+	bool mapped = false;
 
-	/* The copy of the VMA would not get its pages locked. */
-	if (vmf->vma->vm_flags & VM_LOCKED || !down_read_trylock(&obj->barrier))
+	if (!down_read_trylock(&obj->barrier))
 		return false;
-	window = window_resident(vmf, obj);
-	window.end = min(window.end, obj->borrowed);
-	mapped = vmf->pgoff < window.end && batch_borrow(vmf, obj, window);
+	if (altmmap_borrows(obj, vmf->pgoff))
+		mapped = vmf->flags & FAULT_FLAG_WRITE ? batch_store(vmf, obj) : batch_load(vmf, obj);
 	up_read(&obj->barrier);
 	return mapped;
 }
@@ -195,16 +223,14 @@ bool altmmap_batch_map(struct vm_fault *vmf, struct altmmap_object *obj)
 	/* userfaultfd would take a page that is mapped ahead for written. */
 	if (flags & VM_UFFD_WP || (write && !(flags & VM_SHARED)))
 		return false;
-	if (!write && altmmap_borrows(obj, vmf->pgoff))
-		return batch_load(vmf, obj);
+	if (altmmap_borrows(obj, vmf->pgoff) && !(write && altmmap_store_has(obj, vmf->pgoff)))
+		return batch_loan(vmf, obj);
 	/* A batch would get in the way of a PMD. */
 	if (obj->flags & ALTMMAP_HUGE)
 		return false;
 
 	/* The likely answers, without the barrier. */
 	resident = altmmap_store_has(obj, vmf->pgoff);
-	if (!resident && altmmap_borrows(obj, vmf->pgoff))
-		return false;
 	if (resident ? write && !may_open(vmf, obj) && !stores_run(obj, vmf->pgoff) :
 		       !altmmap_store_has(obj, vmf->pgoff - 1))
 		return false;

@@ -288,11 +288,14 @@ static int mkwrite_step(struct altmmap_object *obj, struct folio *folio, pgoff_t
 	return err;
 }
 
-/* A borrowed page is mapped. Replacing it unmaps it, and the store then faults once more. */
+/* A borrowed page is mapped. Replacing it unmaps it, so the kernel has no PTE to finish. */
 static vm_fault_t mkwrite_borrowed(struct vm_fault *vmf, struct altmmap_object *obj)
 {
-	struct folio *folio = fault_find(vmf, obj);
+	struct folio *folio;
 
+	if (altmmap_batch_map(vmf, obj))
+		return VM_FAULT_NOPAGE;
+	folio = fault_find(vmf, obj);
 	if (!IS_ERR(folio))
 		altmmap_folio_release(folio);
 	return !IS_ERR(folio) || folio == ERR_PTR(-ENODATA) ? VM_FAULT_NOPAGE :

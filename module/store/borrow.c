@@ -28,7 +28,7 @@ static bool place_look(struct place *at, struct xarray *xa, pgoff_t index, xa_ma
 	unsigned long first = index;
 
 	at->xa = xa;
-	at->entry = xa_find(xa, &first, at->end - 1, filter);
+	at->entry = at->end == index + 1 ? xa_load(xa, index) : xa_find(xa, &first, at->end - 1, filter);
 	smp_rmb(); /* A page is added to the nearer place before it leaves the farther. */
 	if (at->entry && first > index) {
 		at->entry = NULL;

@@ -14,7 +14,7 @@ pgoff_t altmmap_next_data(struct altmmap_object *obj, pgoff_t index, pgoff_t end
 struct folio *altmmap_borrow_for_fault(struct altmmap_object *obj, pgoff_t index);
 void altmmap_borrow_revoke(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 
-#define ALTMMAP_BORROW_BATCH 64
+#define ALTMMAP_BORROW_BATCH 128
 
 /* Pages in a row, with their folios locked. Only the first @usable of them may be mapped. */
 struct altmmap_borrowed {

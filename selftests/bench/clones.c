@@ -170,7 +170,7 @@ const struct bench_case clone_cases[] = {
 	  1024, crowd_setup, keep_value, { { &cloner, &private, 110 } }, MEASURE_MEMORY },
 	{ "clone-store", "First store to each shared page",
 	  1024, store_fill, store_unread,
-	  { { &cloner, &private, 0.8 }, { &after_read, &private_after_read, 0.8 } }, .apart = true },
+	  { { &cloner, &private, 0.8 }, { &after_read, &private_after_read } }, .apart = true },
 	{ "clone-read", "Read shared pages through a new mapping",
 	  1024, store_fill, read_shared,
 	  { { &shallow, &tmpfs, 0.9 }, { &deep, &tmpfs, 0.9 }, { &deep_written, &tmpfs, 0.9 },

@@ -140,6 +140,17 @@ TEST_F(clone, a_store_reaches_every_mapping_that_had_the_shared_page)
 	EXPECT_TRUE(private[0] == 'x' && private[PAGE] == 'x' && private[hole] == 'x');
 }
 
+TEST_F(clone, a_store_to_a_page_that_was_read_takes_one_fault)
+{
+	char *p = map_all(clone_of_marks(self), MAP_SHARED | MAP_POPULATE);
+	struct rusage before, after;
+
+	getrusage(RUSAGE_SELF, &before);
+	touch_pages(p, LENGTH, 1);
+	getrusage(RUSAGE_SELF, &after);
+	EXPECT_LT(after.ru_minflt - before.ru_minflt, PAGES + PAGES / 4);
+}
+
 TEST_F(clone, mprotect_does_not_make_a_shared_page_writable)
 {
 	int fd = clone_of_marks(self);
