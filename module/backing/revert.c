@@ -4,19 +4,17 @@
 #include "backing/cache.h"
 #include "backing/revert.h"
 #include "store/barrier.h"
+#include "store/resize.h"
 
 /* Save the dirty pages, and the holes that the file is about to fill again. */
 static int revert_prepare(struct altmmap_object *obj)
 {
-	struct altmmap_image *image;
+	pgoff_t index = 0, end = min(altmmap_images_end(obj), altmmap_pages(altmmap_cache(obj)->size));
 	struct altmmap_run *run;
-	pgoff_t index = 0, end = 0;
 	unsigned long holes = 0;
 	struct folio *folio;
 	int err = 0;
 
-	list_for_each_entry(image, &obj->images, link)
-		end = max(end, min(image->end, altmmap_pages(altmmap_cache(obj)->size)));
 	/* A saved hole takes a slot but no page. Bound the slots as if it took one. */
 	altmmap_ranges_for_each(run, &altmmap_cache(obj)->gone)
 		holes += min(run->end, end) - min(run->start, end);
@@ -28,10 +26,12 @@ static int revert_prepare(struct altmmap_object *obj)
 		altmmap_folio_release(folio);
 	}
 
-	/* Whatever is in a gone range and was not dirty is zeroes. */
-	altmmap_ranges_for_each(run, &altmmap_cache(obj)->gone)
+	/* Whatever is in a gone range and was not dirty is zeroes, but an heir may have it mapped. */
+	altmmap_ranges_for_each(run, &altmmap_cache(obj)->gone) {
+		err = err ?: altmmap_discard_save(obj, run->start, min(run->end, end));
 		for (index = run->start; !err && index < min(run->end, end); index++)
 			err = altmmap_images_save_page(obj, ALTMMAP_ZEROES, index);
+	}
 	return err;
 }
 

@@ -175,7 +175,7 @@ static noinline bool batch_load(struct vm_fault *vmf, struct altmmap_object *obj
 	struct window window = window_resident(vmf, obj);
 	struct altmmap_borrowed batch;
 	bool mapped = false;
-	pgoff_t index;
+	pgoff_t index, end;
 
 	window.end = min(window.end, obj->borrowed);
 	/* The copy of the VMA would not get its pages locked. */
@@ -188,9 +188,11 @@ static noinline bool batch_load(struct vm_fault *vmf, struct altmmap_object *obj
 
 	for (index = window.start; index < window.end; index += batch.usable ?: 1) {
 		batch.usable = 0;
-		if (altmmap_store_has(obj, index))
+		/* One look only: a store may add the page at any time, and a batch is never empty. */
+		end = altmmap_store_first(obj, index, window.end);
+		if (end == index)
 			continue;
-		altmmap_borrow_batch(obj, index, altmmap_store_first(obj, index, window.end), &batch);
+		altmmap_borrow_batch(obj, index, end, &batch);
 		if (batch.usable)
 			mapped |= insert_pages(vmf, index, batch.pages, batch.usable);
 		altmmap_borrow_release(&batch);

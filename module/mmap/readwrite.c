@@ -61,13 +61,29 @@ static ssize_t read_folio(struct altmmap_object *obj, loff_t pos, size_t length,
 	return ret;
 }
 
-/* The same for a borrowed page, without the barrier. */
+/* FICLONE empties the old loan before it brings the new one, so only the barrier proves a hole. */
+static ssize_t read_hole(struct altmmap_object *obj, pgoff_t index)
+{
+	struct folio *folio;
+	bool hole;
+
+	if (down_read_killable(&obj->barrier))
+		return -EINTR;
+	folio = obj->ops->find(obj, index);
+	if (!IS_ERR_OR_NULL(folio))
+		altmmap_folio_release(folio);
+	hole = !folio && !altmmap_store_has(obj, index) && index < altmmap_end(obj);
+	up_read(&obj->barrier);
+	return hole ? -ENOENT : 0;
+}
+
+/* As read_folio(), for a borrowed page and without the barrier. */
 static ssize_t read_borrowed(struct altmmap_object *obj, loff_t pos, size_t length,
 			     struct iov_iter *to)
 {
 	pgoff_t index = pos >> PAGE_SHIFT;
 	struct folio *folio = altmmap_borrow_quietly(obj, index);
-	ssize_t ret = -ENOENT;
+	ssize_t ret;
 
 	if (IS_ERR(folio))
 		return folio == ERR_PTR(-EHWPOISON) ? -EIO : PTR_ERR(folio);
@@ -75,9 +91,11 @@ static ssize_t read_borrowed(struct altmmap_object *obj, loff_t pos, size_t leng
 	/* The loan has a hole for each page that the object has replaced or dropped since. */
 	if (altmmap_store_has(obj, index) || bytes_within(obj, pos, length) < length)
 		ret = 0;
-	else if (folio && altmmap_poisoned(folio, index))
+	else if (!folio)
+		ret = read_hole(obj, index);
+	else if (altmmap_poisoned(folio, index))
 		ret = -EIO;
-	else if (folio)
+	else
 		ret = copy_out(folio, pos, min(length, PAGE_SIZE - offset_in_page(pos)), to);
 	if (folio)
 		altmmap_folio_release(folio);

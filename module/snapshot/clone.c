@@ -20,9 +20,13 @@ static int clones_wean(struct altmmap_object *obj)
 		return err;
 
 	err = altmmap_heir_save(obj, 0, ALTMMAP_END);
-	list_for_each_entry_safe(image, next, &obj->images, link)
-		if (!err && image->kind == ALTMMAP_CLONE)
-			altmmap_image_sever(obj, image);
+	if (!err) {
+		altmmap_borrow_hide(obj, 0, obj->borrowed);
+		list_for_each_entry_safe(image, next, &obj->images, link)
+			if (image->kind == ALTMMAP_CLONE)
+				altmmap_image_sever(obj, image);
+		altmmap_borrow_unhide(obj);
+	}
 	altmmap_barrier_unlock(obj);
 	altmmap_loan_review(obj);
 	return err;
@@ -75,11 +79,15 @@ static int save_holes(struct altmmap_object *obj, struct altmmap_loan *loan)
 	pgoff_t index = 0, end = altmmap_images_end(obj);
 	int err = 0;
 
+	if (!end)
+		return 0;
+	altmmap_borrow_hide(obj, 0, obj->borrowed);
 	for (; !err && (index = altmmap_borrow_next(loan, index, end)) < end; index++) {
-		if (fatal_signal_pending(current))
-			return -EINTR;
 		err = altmmap_images_save_page(obj, ALTMMAP_ZEROES, index);
+		if (fatal_signal_pending(current))
+			err = -EINTR;
 	}
+	altmmap_borrow_unhide(obj);
 	return err;
 }
 

@@ -99,9 +99,9 @@ static void heir_drop(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	if (start >= min(end, obj->borrowed))
 		return;
-	if (altmmap_loan(obj)->mapped)
-		altmmap_borrow_revoke(obj, start, min(end, obj->borrowed));
+	altmmap_borrow_hide(obj, start, min(end, obj->borrowed));
 	altmmap_loan_give_up(obj, start, end < obj->borrowed ? end : ALTMMAP_END);
+	altmmap_borrow_unhide(obj);
 }
 
 static const struct altmmap_source_ops heir_ops = {

@@ -40,7 +40,7 @@ int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index,
 	int err;
 
 	if (!altmmap_tracked(obj) || altmmap_folio_writable(folio) ||
-	    (!exposed && !altmmap_observed(obj)))
+	    (!exposed && !altmmap_observed(obj) && !altmmap_folio_lent(folio)))
 		return 0;
 
 	/* Spare each write(2) a pass over all pages of a huge folio. */

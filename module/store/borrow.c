@@ -37,12 +37,26 @@ static bool place_look(struct place *at, struct xarray *xa, pgoff_t index, xa_ma
 	return at->entry;
 }
 
+static bool place_hidden(struct place *at, struct altmmap_image *image, pgoff_t index)
+{
+	pgoff_t end = smp_load_acquire(&image->hidden_end); /* Pairs with altmmap_image_hide(). */
+	pgoff_t start = READ_ONCE(image->hidden_start);
+
+	if (index >= end)
+		return false;
+	at->end = min(at->end, index < start ? start : end);
+	return index >= start;
+}
+
 static struct place place_walk(struct altmmap_loan *loan, pgoff_t index, pgoff_t end)
 {
+	struct altmmap_loan *own = loan;
 	struct place at = { .end = end };
 
 	for (; loan; loan = rcu_dereference(at.lender->loan)) {
 		at.lender = NULL;
+		if (loan != own && place_hidden(&at, &loan->image, index))
+			break;
 		if (place_look(&at, &loan->image.saved, index, ALTMMAP_SAVED))
 			break;
 		end = READ_ONCE(loan->image.end);
@@ -161,23 +175,44 @@ static struct folio *borrow_lock(struct altmmap_object *obj, pgoff_t index)
 	}
 }
 
-/* The same under the barrier of @lender, if there is one. Takes over the reference to that. */
-static struct folio *borrow_from(struct altmmap_object *obj, pgoff_t index,
-				 struct altmmap_object *lender)
+/*
+ * One try, under the barrier of @lender. Only its own folios are locked here: whoever
+ * has a nearer one locked may be waiting for this barrier, to prune.
+ */
+static struct folio *borrow_try(struct altmmap_object *obj, pgoff_t index,
+				struct altmmap_object *lender)
 {
-	struct folio *folio = ERR_PTR(-EINTR);
+	struct folio *folio = borrow_get(obj, index);
 
-	if (!lender)
-		return borrow_lock(obj, index);
+	if (folio == ERR_PTR(-ENODATA) && altmmap_is_cache(lender))
+		return lender->ops->find(lender, index);
+	if (IS_ERR_OR_NULL(folio))
+		return folio;
+	if (READ_ONCE(folio->mapping) != &lender->mapping)
+		folio_put(folio);
+	else if (borrow_confirm(obj, index, folio))
+		return folio;
+	return ERR_PTR(-EAGAIN);
+}
 
-	if (!down_read_killable(&lender->barrier)) {
-		folio = borrow_lock(obj, index);
-		if (folio == ERR_PTR(-ENODATA) && altmmap_is_cache(lender))
-			folio = lender->ops->find(lender, index);
-		up_read(&lender->barrier);
+/* borrow_lock() under the barrier of the lender, if there is one. */
+static struct folio *borrow_from(struct altmmap_object *obj, pgoff_t index, bool cache_only)
+{
+	struct altmmap_object *lender;
+	struct folio *folio;
+
+	while ((lender = lender_get(obj, index, cache_only))) {
+		folio = ERR_PTR(-EINTR);
+		if (!down_read_killable(&lender->barrier)) {
+			folio = borrow_try(obj, index, lender);
+			up_read(&lender->barrier);
+		}
+		altmmap_object_put(lender);
+		if (folio != ERR_PTR(-EAGAIN))
+			return folio;
+		cond_resched();
 	}
-	altmmap_object_put(lender);
-	return folio;
+	return borrow_lock(obj, index);
 }
 
 /**
@@ -192,14 +227,13 @@ struct folio *altmmap_borrow(struct altmmap_object *obj, pgoff_t index)
 {
 	struct folio *folio = borrow_lock(obj, index);
 
-	return folio == ERR_PTR(-ENODATA) ? borrow_from(obj, index, lender_get(obj, index, true)) :
-					    folio;
+	return folio == ERR_PTR(-ENODATA) ? borrow_from(obj, index, true) : folio;
 }
 
 /* The same, for a caller without a barrier. The lender's cannot take it for I/O. */
 struct folio *altmmap_borrow_quietly(struct altmmap_object *obj, pgoff_t index)
 {
-	return borrow_from(obj, index, lender_get(obj, index, false));
+	return borrow_from(obj, index, false);
 }
 
 /* The page is loaded into the store at the top of the chain, for all to share. */
@@ -308,6 +342,28 @@ void altmmap_borrow_revoke(struct altmmap_object *obj, pgoff_t start, pgoff_t en
 		altmmap_folio_release(folio);
 	}
 	altmmap_zeroes_revoke(obj, start, end);
+}
+
+/*
+ * @obj has saved a range for its images, and is about to cut them off from its loan. An
+ * ancestor may still fill a hole there and lend that page, which it could then not revoke.
+ * So until altmmap_borrow_unhide(), the heirs find only holes. Under the exclusive barrier.
+ */
+void altmmap_borrow_hide(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	struct altmmap_loan *loan = altmmap_loan(obj);
+
+	if (!loan)
+		return;
+	altmmap_image_hide(&loan->image, start, end);
+	if (loan->mapped || !list_empty(&obj->images))
+		altmmap_borrow_revoke(obj, start, end);
+}
+
+void altmmap_borrow_unhide(struct altmmap_object *obj)
+{
+	if (altmmap_loan(obj))
+		altmmap_image_hide(&altmmap_loan(obj)->image, 0, 0);
 }
 
 static bool batch_hold(struct xa_state *xas, struct folio *folio)

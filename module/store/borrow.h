@@ -13,6 +13,8 @@ pgoff_t altmmap_next_data(struct altmmap_object *obj, pgoff_t index, pgoff_t end
 
 struct folio *altmmap_borrow_for_fault(struct altmmap_object *obj, pgoff_t index);
 void altmmap_borrow_revoke(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+void altmmap_borrow_hide(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+void altmmap_borrow_unhide(struct altmmap_object *obj);
 
 #define ALTMMAP_BORROW_BATCH 128
 

@@ -59,6 +59,19 @@ void altmmap_image_sever(struct altmmap_object *obj, struct altmmap_image *image
 	altmmap_image_detach(obj, image);
 }
 
+/* Set the hidden range, or with @end 0 clear it. Under the heir's exclusive barrier. */
+void altmmap_image_hide(struct altmmap_image *image, pgoff_t start, pgoff_t end)
+{
+	xa_lock(&image->saved);
+	raw_write_seqcount_begin(&image->changes);
+	if (end)
+		WRITE_ONCE(image->hidden_start, start);
+	smp_store_release(&image->hidden_end, end); /* Pairs with place_hidden(). */
+	raw_write_seqcount_end(&image->changes);
+	xa_unlock(&image->saved);
+	smp_mb(); /* A fault sees this, or the caller sees the folio that the fault found. */
+}
+
 static void *image_store(struct altmmap_image *image, struct xa_state *xas, void *entry)
 	__must_hold(&image->saved.xa_lock)
 {
@@ -221,15 +234,15 @@ int altmmap_images_save_page(struct altmmap_object *obj, struct folio *folio, pg
 int altmmap_images_save(struct altmmap_object *obj, struct folio *folio, pgoff_t start,
 			pgoff_t end)
 {
+	/* I/O can hold it through an heir that has given the page up since, or is gone. */
+	bool lent = altmmap_folio_lent(folio);
 	int err = 0;
-	bool lent;
 
-	if (list_empty(&obj->images))
+	if (!lent && list_empty(&obj->images))
 		return 0;
 
 	start = max(start, folio->index);
 	end = min(end, folio_next_index(folio));
-	lent = altmmap_folio_lent(folio) && altmmap_images_share(obj, start, end);
 	/* The folio's lock keeps the heirs' faults from mapping it again. */
 	if (lent)
 		altmmap_revoke_heirs(obj, folio, folio->index, folio_next_index(folio));

@@ -16,6 +16,8 @@
  * @size: the object's at the time
  * @end: it shares no page from here on; this only falls
  * @only: nor, if set, any outside this
+ * @hidden_start: the heir's own heirs find only holes from here
+ * @hidden_end: up to here, or 0; @changes covers both
  * @kind: of the object that it is for, as in struct altmmap_info; 0 for none
  * @heir: that object, while it may map the pages; altmmap_images_lock
  */
@@ -28,6 +30,7 @@ struct altmmap_image {
 	loff_t size;
 	pgoff_t end;
 	const struct altmmap_ranges *only;
+	pgoff_t hidden_start, hidden_end;
 	u32 kind;
 	struct altmmap_object *heir;
 };
@@ -40,6 +43,7 @@ extern struct rw_semaphore altmmap_images_lock;
 void altmmap_image_attach(struct altmmap_object *obj, struct altmmap_image *image);
 void altmmap_image_detach(struct altmmap_object *obj, struct altmmap_image *image);
 void altmmap_image_sever(struct altmmap_object *obj, struct altmmap_image *image);
+void altmmap_image_hide(struct altmmap_image *image, pgoff_t start, pgoff_t end);
 void altmmap_image_free(struct altmmap_object *obj, struct altmmap_image *image);
 
 bool altmmap_image_shares(struct altmmap_image *image, pgoff_t start, pgoff_t end);

@@ -13,6 +13,7 @@
 #include "store/barrier.h"
 #include "store/borrow.h"
 #include "store/folios.h"
+#include "store/revoke.h"
 #include "store/trim.h"
 
 /* At least the pages that are not holes. Needs no lock. */
@@ -99,8 +100,8 @@ static bool prune_page(struct altmmap_object *obj, struct altmmap_loan *loan, pg
 	if (folio) {
 		if (!altmmap_images_share(obj, folio->index, folio_next_index(folio)))
 			altmmap_store_remove(obj, folio);
-		else
-			split = !altmmap_folio_huge(folio);
+		else /* A split that fails zeroes the page, under whoever holds it. */
+			split = !altmmap_folio_huge(folio) && !altmmap_folio_held(folio);
 		altmmap_folio_release(folio);
 	}
 	if (split)

@@ -5,6 +5,8 @@
 
 #include "kselftest_harness.h"
 #include "filesystem.h"
+#include "lib/feature.h"
+#include "lib/mapping.h"
 
 #define PAGES	64
 #define BOUND	(ALTMMAP_MIN_RESIDENT_PAGES * PAGE)
@@ -63,6 +65,22 @@ TEST_F(backed, dropped_changes_are_tracked_and_stay_in_snapshots)
 	EXPECT_TRUE(reads_as_created(reader, 0, PAGES));
 	EXPECT_EQ('a', byte_at(snapshot, PAGE));
 	EXPECT_TRUE(reads_as(snapshot, 5 * PAGE, PAGE, 0));
+}
+
+TEST_F(backed, a_dropped_punch_takes_its_page_out_of_a_snapshots_mapping)
+{
+	struct backed *b = &self->b;
+	char *view;
+
+	ASSERT_OK(backed_start(b, ALTMMAP_TRANSACTIONAL, 0));
+	ASSERT_OK(ioc_punch(b->fd, 0, PAGE));
+	ASSERT_EQ(0, b->map[0]);
+	view = map_range(snapshot_take(b->fd), 0, PAGE, PROT_READ, MAP_SHARED);
+	ASSERT_EQ(0, view[0]);
+	backed_unmap(b);
+	ASSERT_EQ(backed_byte(0), byte_at(node_open(b->node, O_RDONLY), 0));
+	EXPECT_EQ(0, pages_present(view, PAGE));
+	EXPECT_EQ(0, view[0]);
 }
 
 /* None of these pages has been loaded. */

@@ -243,6 +243,25 @@ TEST_F(clone, a_pinned_page_does_not_show_the_origins_later_writes)
 	EXPECT_EQ(PAGES, marks_mapped((char *)self->map, 0, PAGES));
 }
 
+TEST_F(clone, a_pinned_page_stays_as_it_was_after_the_clone_has_let_go)
+{
+	int fd = clone_of_marks(self), pipes[2];
+	char *p = map_all(fd, MAP_SHARED);
+	unsigned char seen[2];
+
+	ASSERT_OK(pipe(pipes));
+	ASSERT_EQ(2, vmsplice(pipes[1], (struct iovec[]) { { p + 1, 1 }, { p + 70 * PAGE + 1, 1 } }, 2, 0));
+	p[2] = 'c';
+	self->map[1] = 'o';
+	munmap(p, LENGTH);
+	close(fd);
+	ASSERT_OK(put_byte(self->fd, 70 * PAGE + 1, 'o'));
+
+	ASSERT_EQ(2, read(pipes[0], seen, 2));
+	EXPECT_EQ(0, seen[0]);
+	EXPECT_EQ(0, seen[1]);
+}
+
 static void *land_soon(void *pin)
 {
 	usleep(20000);
