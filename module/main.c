@@ -103,6 +103,6 @@ static void __exit altmmap_exit(void)
 }
 module_exit(altmmap_exit);
 
-MODULE_DESCRIPTION("mmap with a private page store, dirty tracking, snapshots and atomic msync");
+MODULE_DESCRIPTION("mmap with a private page store, dirty tracking, snapshots, clones and atomic msync");
 MODULE_VERSION(ALTMMAP_VERSION);
 MODULE_LICENSE("GPL");

@@ -32,6 +32,13 @@ rename_needs_its_directory_synced()
 	contains "$out" 'makes 4 syncs' 'at 5, all that there are'
 }
 
+a_reflink_needs_its_sync()
+{
+	set -- --strict --setup 'echo old >f; echo new >model' --check "$old_or_new"
+	crashtest 1 --run 'cp --reflink=always model t; mv t f; sync .; echo ok' "$@"
+	crashtest 0 --run 'cp --reflink=always model t; sync t; mv t f; sync .; echo ok' "$@"
+}
+
 cuts_fall_between_operations()
 {
 	replace 1 'echo new >t; sync t; rm f; mv t f; sync .' --strict
@@ -201,6 +208,7 @@ powercut_of_a_node()
 }
 
 tap_case rename_needs_its_directory_synced
+tap_case a_reflink_needs_its_sync
 tap_case cuts_fall_between_operations
 tap_case a_parent_needs_its_sync_too
 tap_case every_tree_could_exist

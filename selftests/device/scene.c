@@ -47,6 +47,11 @@ static long call_publish(struct scene *s)
 	return made_node(s, ALTMMAP_IOC_PUBLISH, &(struct altmmap_snapshot_fd) { .fd = s->older });
 }
 
+static long call_create_clone(struct scene *s)
+{
+	return made_node(s, ALTMMAP_IOC_CREATE_CLONE, &(struct altmmap_snapshot_fd) { .fd = s->fd });
+}
+
 static long call_attach(struct scene *s)
 {
 	struct altmmap_attach arg = { .file_fd = s->spare_file, .journal_fd = s->spare_journal };
@@ -94,6 +99,27 @@ static long call_info(struct scene *s)
 
 	return ioctl(s->fd, ALTMMAP_IOC_INFO, &info) ?: ioctl(s->fd, ALTMMAP_IOC_POWER, &power) ?:
 	       ioctl(s->fd, ALTMMAP_IOC_RULE_INFO, &rule);
+}
+
+/* A failure must leave the clone's second page as it was. */
+static long call_change_clone(struct scene *s)
+{
+	int clone = clone_take(s->newer), error;
+
+	if (clone < 0 || snapshot_take(clone) < 0)
+		return -1;
+	if (put_byte(clone, 0, 9) >= 0 && !ioc_punch(clone, PAGE, PAGE + 1))
+		return ioc_resize(clone, 0);
+	error = errno;
+	errno = byte_at(clone, PAGE) ? error : EIO;
+	return -1;
+}
+
+static long call_reflink(struct scene *s)
+{
+	int other = openat(s->dir, ".", O_TMPFILE | O_RDWR, 0600);
+
+	return other < 0 ? -1 : reflink(other, s->fd) ?: reflink(s->fd, other);
 }
 
 static long call_read(struct scene *s)
@@ -150,7 +176,7 @@ const struct scene_call scene_calls[] = {
 	ENTRY(attach_and_destroy, ONCE), ENTRY(get_fd, ONCE), ENTRY(info, ONCE),
 	ENTRY(rule_add, ONCE), ENTRY(rule_clear, ONCE), ENTRY(track, ONCE), ENTRY(snapshot, ONCE),
 	ENTRY(mprotect, ONCE), ENTRY(sendfile, ONCE), ENTRY(splice, ONCE),
-	ENTRY(ftruncate, ONCE),
+	ENTRY(ftruncate, ONCE), ENTRY(create_clone, ONCE), ENTRY(change_clone, ONCE),
 	ENTRY(open), ENTRY(mmap), ENTRY(load), ENTRY(load_hole), ENTRY(store), ENTRY(store_hole),
 	ENTRY(store_private), ENTRY(read), ENTRY(write), ENTRY(write_hole), ENTRY(append),
 	ENTRY(shrink), ENTRY(punch), ENTRY(zero_range), ENTRY(fsync), ENTRY(msync),
@@ -159,5 +185,6 @@ const struct scene_call scene_calls[] = {
 	ENTRY(arm, IN_MEMORY), ENTRY(cut, IN_MEMORY),
 	ENTRY(mount, 0, true), ENTRY(tmpfile, 0, true), ENTRY(names, 0, true),
 	ENTRY(arm_directory, IN_MEMORY, true), ENTRY(creat, IN_MEMORY, true),
+	ENTRY(reflink, TRACKED, true),
 	{}
 };

@@ -82,6 +82,25 @@ TEST_F(poison, stays_lost_to_a_snapshot)
 	EXPECT_EQ(9, byte_at(self->fd, PAGE));
 }
 
+TEST_F(poison, is_not_copied_by_a_clone)
+{
+	int clone, snapshot;
+
+	number_pages(self->fd, 3);
+	clone = clone_take(self->fd);
+	snapshot = snapshot_take(clone);
+	if (!poison(self->fd, PAGE))
+		SKIP(return, "needs CONFIG_MEMORY_FAILURE");
+	expect_only_page_1_lost(_metadata, clone);
+	EXPECT_ERRNO(EIO, put_byte(clone, PAGE, 9));
+	EXPECT_EQ(SIGBUS, try_store(map_range(clone, PAGE, PAGE, PROT_RW, MAP_SHARED), 9).signo);
+
+	ASSERT_OK(ioc_punch(self->fd, 0, huge_size()));
+	ASSERT_OK(ioc_punch(clone, PAGE, PAGE));
+	EXPECT_OK(put_byte(clone, PAGE, 9));
+	expect_only_page_1_lost(_metadata, snapshot);
+}
+
 TEST_F(poison, in_a_saved_copy_is_not_rolled_back_to)
 {
 	int snapshot;

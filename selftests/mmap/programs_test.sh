@@ -32,6 +32,22 @@ lmdb()
 	faulted "$mnt/data.mdb"
 }
 
+# Each copy of the folder is a database of its own, and outlives the first.
+lmdb_reflinked()
+{
+	require lmdb_bank
+	mount_altmmap
+	mkdir "$mnt/fixture"
+	lmdb_bank init "$mnt/fixture"
+	cp -r --reflink=always "$mnt/fixture" "$mnt/one"
+	cp -r --reflink=always "$mnt/one" "$mnt/other"
+	start lmdb_bank run "$mnt/one" 30 writemap >first
+	lmdb_bank run "$mnt/fixture" 20 >second
+	wait $!
+	rm -r "$mnt/fixture"
+	equal "$(lmdb_bank check "$mnt/one") $(lmdb_bank check "$mnt/other")" '30 0'
+}
+
 # sqlite OPTIONS: two writers.
 sqlite()
 {
@@ -123,5 +139,6 @@ for options in defaults huge untracked; do
 	tap_case fio_mmap "$options"
 	tap_case stress "$options"
 done
+tap_case lmdb_reflinked
 tap_case python_on_nodes
 tap_done
