@@ -69,17 +69,6 @@ static const struct verdict *judge(struct exploring *at, struct tried *tried)
 	return &tried->verdict;
 }
 
-static size_t save_lost(const struct history *history, bool *lost)
-{
-	size_t count = 0;
-
-	for (size_t i = 0; i < history->nr_choices; i++) {
-		lost[i] = history->choices[i]->lost;
-		count += lost[i];
-	}
-	return count;
-}
-
 /* The outcome @lost, but for @span of its losses from the @first on. */
 static void load_lost(struct history *history, const bool *lost, size_t first, size_t span)
 {
@@ -91,12 +80,12 @@ static void load_lost(struct history *history, const bool *lost, size_t first, s
 /* Let ever smaller parts of what is lost survive, as long as the check still fails. */
 static size_t shrink(struct exploring *at, bool *lost)
 {
-	size_t count = save_lost(&at->history, lost), span = count, first = 0;
+	size_t count = outcome_save(&at->history, lost), span = count, first = 0;
 
 	for (int checks = 0; span && count && checks < MAX_SHRINK_CHECKS; checks++) {
 		load_lost(&at->history, lost, first, span);
 		if (judge(at, look_up(at))->failure)
-			count = save_lost(&at->history, lost);
+			count = outcome_save(&at->history, lost);
 		else
 			first += span;
 		if (first >= count) {

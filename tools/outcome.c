@@ -196,3 +196,14 @@ __u64 outcome_hash(const struct history *history)
 {
 	return node_hash(history, history->root, 0);
 }
+
+size_t outcome_save(const struct history *history, bool *lost)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < history->nr_choices; i++) {
+		lost[i] = history->choices[i]->lost;
+		count += lost[i];
+	}
+	return count;
+}

@@ -16,5 +16,7 @@ __u64 outcome_size(const struct history *history, const struct node *file);
 __u64 outcome_hash(const struct history *history);
 char *outcome_as_list(const struct history *history);
 bool is_survivor_list(const char *text);
+/* Copies the outcome to @lost, and returns how many choices it loses. */
+size_t outcome_save(const struct history *history, bool *lost);
 
 #endif

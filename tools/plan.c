@@ -40,17 +40,11 @@ void plan_start(const struct plan *plan, struct history *history, __u64 at_sync,
 
 static bool next_of_all(struct history *history, struct step *step, __u64 nth)
 {
-	bool all_lost = true;
-
 	for (size_t i = 0; i < history->nr_choices; i++)
 		history->choices[i]->lost = step->lost[i];
 	if (nth && !outcome_next(history))
 		return false;
-	for (size_t i = 0; i < history->nr_choices; i++) {
-		step->lost[i] = history->choices[i]->lost;
-		all_lost &= step->lost[i];
-	}
-	return !all_lost;
+	return outcome_save(history, step->lost) < history->nr_choices;
 }
 
 /* A thing is a directory operation, or all the data or all the sizes of one file. */

@@ -28,7 +28,7 @@ int altmmap_power_sync_all(struct altmmap_domain *domain, bool lose)
 }
 
 /* Fix what can survive. Failing at that keeps fewer pages, which a crash might as well. */
-void altmmap_power_off(struct altmmap_domain *domain)
+static void power_off(struct altmmap_domain *domain)
 {
 	struct altmmap_armed *armed;
 
@@ -48,7 +48,7 @@ int altmmap_power_tick(struct altmmap_domain *domain)
 	domain->points++;
 	if (!domain->cut.at_sync || --domain->cut.at_sync)
 		return 0;
-	altmmap_power_off(domain);
+	power_off(domain);
 	return -EIO;
 }
 

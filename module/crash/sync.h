@@ -6,7 +6,6 @@
 
 /* The rig's lock is held for these, and the last drops it. */
 int altmmap_power_sync_all(struct altmmap_domain *domain, bool lose);
-void altmmap_power_off(struct altmmap_domain *domain);
 int altmmap_power_tick(struct altmmap_domain *domain);
 int altmmap_power_point(struct altmmap_domain *domain, struct altmmap_armed *armed,
 			struct altmmap_event *sync);

@@ -88,10 +88,10 @@ cc -c -o "$work/firmware.o" "$(dirname "$0")/qemu_firmware.S" || exit
 objcopy -O binary -j .text "$work/firmware.o" "$work/firmware" || exit
 
 # The guest's QEMU is the host's, which has its emulator in a module.
-set -- --add "$(command -v qemu-system-x86_64)"
-for module in /usr/lib/x86_64-linux-gnu/qemu/accel-tcg-x86_64.so; do
-	[ ! -e "$module" ] || set -- "$@" --add "$module:/qemu/${module##*/}"
-done
+qemu=$(command -v qemu-system-x86_64) || { echo 'Bail out! Run "make run" first, to install QEMU'; exit 1; }
+set -- --add "$qemu"
+module=/usr/lib/x86_64-linux-gnu/qemu/accel-tcg-x86_64.so
+[ ! -e $module ] || set -- "$@" --add "$module:/qemu/${module##*/}"
 [ "$KERNEL" != arm64 ] || KERNEL=6.12
 scripts/vm "$@" --add "$work/firmware:/firmware" --add "$work/script:/script" --unload \
 	--timeout 900 --log build/logs/qemu.console 'QEMU_MODULE_DIR=/qemu sh /script' >"$work/out"

@@ -20,10 +20,10 @@ FEATURE_FIXTURE(race, ONE_MOUNT);
 
 /* What a rival thread does over and over, until rival_stop(). */
 static struct {
-	pthread_t thread;
-	void (*act)(void);
 	_Atomic bool over;
 	_Atomic long acts, wrong, page;
+	pthread_t thread;
+	void (*act)(void);
 	long long used;
 	int fd;
 	char *map;

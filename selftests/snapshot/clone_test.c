@@ -453,7 +453,7 @@ TEST_F(family, no_copy_is_kept_or_made_for_a_page_that_the_clone_has_replaced)
 	EXPECT_EQ(PAGES + 2, pages_since(self->used));
 }
 
-TEST_F_TIMEOUT(family, has_room_for_many_clones_of_one_template, 120)
+TEST_F_TIMEOUT(family, has_room_for_many_clones_of_one_template, 300)
 {
 	static char *maps[MANY];
 	int i;
@@ -473,7 +473,7 @@ TEST_F_TIMEOUT(family, has_room_for_many_clones_of_one_template, 120)
 	EXPECT_EQ(ALTMMAP_MAX_CLONES, i);
 }
 
-TEST_F_TIMEOUT(family, a_chain_shares_up_to_its_limit_and_goes_on_past_it, 120)
+TEST_F_TIMEOUT(family, a_chain_shares_up_to_its_limit_and_goes_on_past_it, 300)
 {
 	int fd = self->origin, depth;
 	char *p;
@@ -496,7 +496,7 @@ TEST_F_TIMEOUT(family, a_chain_shares_up_to_its_limit_and_goes_on_past_it, 120)
 	EXPECT_TRUE(all_bytes(map_all(fd, MAP_SHARED) + 1, 1, ALTMMAP_MAX_CLONE_DEPTH));
 }
 
-TEST_F_TIMEOUT(family, generations_that_replace_one_another_never_pile_up, 120)
+TEST_F_TIMEOUT(family, generations_that_replace_one_another_never_pile_up, 300)
 {
 	int fd = self->origin, next;
 

@@ -23,9 +23,9 @@
 
 /* The first one is the object that the test was given, and keeps its descriptor. */
 static struct member {
-	pthread_mutex_t lock;		/* held to change it, to clone it or to map it anew */
-	_Atomic unsigned int changes;	/* odd during one */
 	_Atomic unsigned char bytes[PAGES];
+	_Atomic unsigned int changes;	/* odd during one */
+	pthread_mutex_t lock;		/* held to change it, to clone it or to map it anew */
 	int fd;
 	bool on_mount;
 	char *stores, *loads;		/* both shared */
