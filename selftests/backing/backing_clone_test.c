@@ -71,6 +71,21 @@ TEST_F(backed, a_clone_drops_and_restores_pages_that_are_only_in_the_file)
 	EXPECT_TRUE(reads_as_created(clone, 20, PAGES - 20));
 }
 
+TEST_F(backed, a_punch_of_a_huge_file_is_bounded_unless_it_reaches_the_end)
+{
+	struct backed *b = &self->b;
+	int clone;
+
+	ASSERT_OK(ftruncate(b->file, TiB));
+	ASSERT_OK(backed_start(b, ALTMMAP_READONLY, BOUND));
+	clone = clone_take(b->fd);
+	ASSERT_OK(max_memory_leave(BOUND));
+	EXPECT_ERRNO(ENOSPC, ioc_punch(clone, 0, TiB - PAGE));
+	EXPECT_EQ(backed_byte(1), byte_at(clone, PAGE));
+	EXPECT_OK(ioc_punch(clone, 0, TiB));
+	EXPECT_EQ(0, byte_at(clone, PAGE));
+}
+
 TEST_F(backed, a_clone_outlives_the_node_if_there_is_room)
 {
 	struct backed *b = &self->b;

@@ -87,12 +87,12 @@ echo 'TAP version 13'
 cc -c -o "$work/firmware.o" "$(dirname "$0")/qemu_firmware.S" || exit
 objcopy -O binary -j .text "$work/firmware.o" "$work/firmware" || exit
 
-# The guest's QEMU is the host's, which has its emulator in a module.
-qemu=$(command -v qemu-system-x86_64) || { echo 'Bail out! Run "make run" first, to install QEMU'; exit 1; }
-set -- --add "$qemu"
+# The guest's QEMU is the host's, which a first boot installs. It has its emulator in a module.
+[ "$KERNEL" != arm64 ] || KERNEL=6.12
+command -v qemu-system-x86_64 >/dev/null || scripts/vm true || exit
+set -- --add "$(command -v qemu-system-x86_64)"
 module=/usr/lib/x86_64-linux-gnu/qemu/accel-tcg-x86_64.so
 [ ! -e $module ] || set -- "$@" --add "$module:/qemu/${module##*/}"
-[ "$KERNEL" != arm64 ] || KERNEL=6.12
 scripts/vm "$@" --add "$work/firmware:/firmware" --add "$work/script:/script" --unload \
 	--timeout 900 --log build/logs/qemu.console 'QEMU_MODULE_DIR=/qemu sh /script' >"$work/out"
 expect 'the guest ends well' $? 0
