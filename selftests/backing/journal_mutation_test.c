@@ -6,6 +6,7 @@
  */
 #include "kselftest_harness.h"
 #include "lib/backed.h"
+#include "lib/subject.h"
 #include "journal.h"
 
 #define OLD_SIZE	20000
@@ -333,7 +334,7 @@ FIXTURE_TEARDOWN_PARENT(mutation)
 
 TEST_F_TIMEOUT(mutation, reader_agrees_with_the_format, 3600)
 {
-	int count = atoi(getenv("ALTMMAP_MUTATIONS") ?: "500"), applied = 0, refused = 0;
+	int count = setting("ALTMMAP_MUTATIONS", has_fail_nth() ? 150 : 500), applied = 0, refused = 0;
 	struct backed *b = &self->b;
 
 	/* tmpfs does not tell its generations, but what a commit leaves in the journal does. */

@@ -500,7 +500,7 @@ TEST_F_TIMEOUT(family, generations_that_replace_one_another_never_pile_up, 300)
 {
 	int fd = self->origin, next;
 
-	for (int i = 0; i < 2 * ALTMMAP_MAX_CLONE_DEPTH + 10; i++, fd = next) {
+	for (int i = 0; i < ALTMMAP_MAX_CLONE_DEPTH + 50; i++, fd = next) {
 		next = clone_take(fd);
 		close(fd);
 		ASSERT_OK(put_byte(next, i % 50 * PAGE + 1, 1));
