@@ -117,29 +117,12 @@ int altmmap_cache_save(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	return save_from_file(obj, start, end) ?: altmmap_discard_save(obj, start, end);
 }
 
-/* A page that is zeroed only in part has to be in memory. */
-static int hold_edge(struct altmmap_object *obj, loff_t pos)
-{
-	struct folio *folio;
-	int err;
-
-	if (!offset_in_page(pos) || pos >= obj->size)
-		return 0;
-
-	folio = altmmap_fill_exclusive(obj, pos >> PAGE_SHIFT, NULL);
-	if (IS_ERR_OR_NULL(folio))
-		return PTR_ERR_OR_ZERO(folio);
-	err = cache_hold(obj, folio);
-	altmmap_folio_release(folio);
-	return err;
-}
-
 static int cache_discard(struct altmmap_object *obj, loff_t from, loff_t to)
 {
 	pgoff_t end = altmmap_end(obj);
 
 	return altmmap_cache_save(obj, from >> PAGE_SHIFT, min(altmmap_pages(to), end)) ?:
-	       hold_edge(obj, from) ?: hold_edge(obj, to) ?:
+	       altmmap_discard_edge(obj, from) ?: altmmap_discard_edge(obj, to) ?:
 	       altmmap_ranges_add(&altmmap_cache(obj)->gone, altmmap_pages(from),
 				  min_t(pgoff_t, to >> PAGE_SHIFT, end));
 }

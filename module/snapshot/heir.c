@@ -4,7 +4,7 @@
 #include "snapshot/heir.h"
 #include "store/barrier.h"
 #include "store/borrow.h"
-#include "store/fill.h"
+#include "store/folios.h"
 #include "store/resize.h"
 #include "store/revoke.h"
 #include "store/zeroes.h"
@@ -59,19 +59,6 @@ int altmmap_heir_save(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	return err;
 }
 
-/* A page that is zeroed only in part has to be the object's own. */
-static int own_edge(struct altmmap_object *obj, loff_t pos)
-{
-	struct folio *folio;
-
-	if (!offset_in_page(pos) || pos >= obj->size)
-		return 0;
-	folio = altmmap_fill_exclusive(obj, pos >> PAGE_SHIFT, NULL);
-	if (!IS_ERR_OR_NULL(folio))
-		altmmap_folio_release(folio);
-	return PTR_ERR_OR_ZERO(folio);
-}
-
 /* Each page that is punched takes a slot, even if it is only in a file; max_memory bounds them. */
 static int reserve_slots(struct altmmap_loan *loan, pgoff_t index, pgoff_t end)
 {
@@ -90,7 +77,7 @@ static int heir_discard(struct altmmap_object *obj, loff_t from, loff_t to)
 {
 	pgoff_t end = to >> PAGE_SHIFT;
 
-	return own_edge(obj, from) ?: own_edge(obj, to) ?:
+	return altmmap_discard_edge(obj, from) ?: altmmap_discard_edge(obj, to) ?:
 	       altmmap_heir_save(obj, from >> PAGE_SHIFT, min(altmmap_pages(to), altmmap_end(obj))) ?:
 	       end < obj->borrowed ? reserve_slots(altmmap_loan(obj), altmmap_pages(from), end) : 0;
 }

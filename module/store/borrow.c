@@ -371,9 +371,7 @@ static bool batch_hold(struct xa_state *xas, struct folio *folio)
 	if (!altmmap_is_folio(folio) || !folio_try_get(folio))
 		return false;
 	if (folio == xas_reload(xas) && folio_trylock(folio)) {
-		if (folio == xas_reload(xas) && folio_test_uptodate(folio) &&
-		    !folio_test_hwpoison(folio) &&
-		    !(folio_test_large(folio) && folio_test_has_hwpoisoned(folio)))
+		if (folio == xas_reload(xas) && altmmap_folio_sound(folio))
 			return true;
 		folio_unlock(folio);
 	}

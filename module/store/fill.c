@@ -20,18 +20,24 @@ static struct folio *fill_alloc(struct vm_fault *vmf, pgoff_t index, unsigned in
 							       ((index - vmf->pgoff) << PAGE_SHIFT)));
 }
 
-/* Returns the new folio locked and with a reference. */
+/* Returns the new @folio locked and with its reference, or else puts it. */
+static struct folio *fill_insert(struct altmmap_object *obj, struct folio *folio, pgoff_t index,
+				 gfp_t gfp, xa_mark_t mark)
+{
+	int err = altmmap_store_add(obj, folio, index, gfp, mark);
+
+	if (!err)
+		return folio;
+	folio_put(folio);
+	return ERR_PTR(err);
+}
+
 static struct folio *fill_add(struct altmmap_object *obj, struct vm_fault *vmf, pgoff_t index,
 			      unsigned int order, gfp_t gfp, xa_mark_t mark)
 {
 	struct folio *folio = fill_alloc(vmf, index, order, gfp);
-	int err = folio ? altmmap_store_add(obj, folio, index, gfp, mark) : -ENOMEM;
 
-	if (!err)
-		return folio;
-	if (folio)
-		folio_put(folio);
-	return ERR_PTR(err);
+	return folio ? fill_insert(obj, folio, index, gfp, mark) : ERR_PTR(-ENOMEM);
 }
 
 static struct folio *fill_hole(struct altmmap_object *obj, pgoff_t index,
@@ -65,7 +71,6 @@ static struct folio *fill_copy(struct altmmap_object *obj, pgoff_t index, struct
 			       struct folio *from)
 {
 	struct folio *folio;
-	int err;
 
 	if (altmmap_poisoned(from, index))
 		return ERR_PTR(-EHWPOISON);
@@ -75,11 +80,7 @@ static struct folio *fill_copy(struct altmmap_object *obj, pgoff_t index, struct
 
 	copy_highpage(&folio->page, folio_file_page(from, index));
 	flush_dcache_folio(folio);
-	err = altmmap_store_add(obj, folio, index, ALTMMAP_GFP, XA_PRESENT);
-	if (!err)
-		return folio;
-	folio_put(folio);
-	return ERR_PTR(err);
+	return fill_insert(obj, folio, index, ALTMMAP_GFP, XA_PRESENT);
 }
 
 static struct folio *fill_missing(struct altmmap_object *obj, pgoff_t index,

@@ -82,6 +82,13 @@ static inline bool altmmap_poisoned(struct folio *folio, pgoff_t index)
 	return PageHWPoison(folio_file_page(folio, index)) || !folio_test_uptodate(folio);
 }
 
+/* Is that so of none of its pages? */
+static inline bool altmmap_folio_sound(struct folio *folio)
+{
+	return folio_test_uptodate(folio) && !folio_test_hwpoison(folio) &&
+	       !(folio_test_large(folio) && folio_test_has_hwpoisoned(folio));
+}
+
 /* How many of @length bytes from @pos on lie in the up-to-date @folio, before any poisoned page. */
 static inline size_t altmmap_folio_usable(struct folio *folio, loff_t pos, size_t length)
 {

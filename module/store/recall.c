@@ -22,8 +22,7 @@ static bool recall_replace(struct altmmap_object *obj, struct folio *folio)
 	struct folio *twin;
 	long i;
 
-	if (!folio_test_uptodate(folio) || folio_test_hwpoison(folio) ||
-	    (order && folio_test_has_hwpoisoned(folio)))
+	if (!altmmap_folio_sound(folio))
 		return false;
 	/* The same node and the same cgroup, so that every counter stays as it is. */
 	twin = __folio_alloc_node((ALTMMAP_GFP_TRY & ~__GFP_ZERO) | __GFP_THISNODE, order,

@@ -31,6 +31,23 @@ int altmmap_discard_save(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	return err;
 }
 
+/* A source's page that is zeroed only in part, at @pos, has to be resident and to stay so. */
+int altmmap_discard_edge(struct altmmap_object *obj, loff_t pos)
+{
+	struct folio *folio;
+	int err;
+
+	if (!offset_in_page(pos) || pos >= obj->size)
+		return 0;
+
+	folio = altmmap_fill_exclusive(obj, pos >> PAGE_SHIFT, NULL);
+	if (IS_ERR_OR_NULL(folio))
+		return PTR_ERR_OR_ZERO(folio);
+	err = altmmap_fill_hold(obj, folio);
+	altmmap_folio_release(folio);
+	return err;
+}
+
 /* After this has succeeded there is no way back: discard_apply() must follow. */
 static int discard_prepare(struct altmmap_object *obj, loff_t from, loff_t to)
 {
