@@ -18,16 +18,18 @@ obj-m := altmmap.o
 # Includes point down this list; docs/architecture.md says what each folder is for.
 altmmap-y := module/main.o
 altmmap-y += $(patsubst %,module/device/%.o,call control descriptor fops info ioctl node sysfs)
-altmmap-y += $(patsubst %,module/fs/%.o,dir inode options super xattr)
+altmmap-y += $(patsubst %,module/fs/%.o,dir inode options reflink super xattr)
 altmmap-$(CONFIG_FS_POSIX_ACL) += module/fs/acl.o
-altmmap-y += $(patsubst %,module/mmap/%.o,batch fault file readwrite reflink vm)
-altmmap-y += $(patsubst %,module/snapshot/%.o,clone heir snapshot tracker)
+altmmap-y += $(patsubst %,module/mmap/%.o,batch fault file readwrite vm)
+altmmap-y += $(patsubst %,module/snapshot/%.o,snapshot tracker)
 altmmap-y += $(patsubst %,module/crash/%.o,domain durable inject log naming powercut \
 	record rig sync)
 altmmap-y += $(patsubst %,module/backing/%.o,attach cache commit disk evict guard journal \
 	load prints recover replay revert room worker writer)
-altmmap-y += $(patsubst %,module/store/%.o,barrier borrow copy fill folios image loan \
-	object open quota ranges recall resize restore revoke trim zeroes)
+altmmap-y += $(patsubst %,module/share/%.o,borrow family find lend pool restore share shelf \
+	table zeroes)
+altmmap-y += $(patsubst %,module/store/%.o,ahead aops barrier fill folios object open quota \
+	ranges resize revoke space tail)
 
 ccflags-y := -I$(src)/module -I$(src)/uapi
 

@@ -30,10 +30,6 @@
 
 /* Memory management */
 
-#if !ALTMMAP_SINCE(6, 2)
-#define replace_page_cache_folio(old, new) replace_page_cache_page(&(old)->page, &(new)->page)
-#endif
-
 #if !ALTMMAP_SINCE(6, 3)
 #define vm_flags_init(vma, flags) ((vma)->vm_flags = (flags))
 #define vm_flags_set(vma, flags) ((vma)->vm_flags |= (flags))
@@ -286,10 +282,6 @@ static inline struct dentry *altmmap_lookup(struct mnt_idmap *idmap, struct qstr
 	return lookup_one_unlocked(idmap, name.name, dir, name.len);
 #endif
 }
-
-#if !ALTMMAP_SINCE(6, 18)
-#define inode_just_drop generic_delete_inode
-#endif
 
 #if ALTMMAP_SINCE(6, 19)
 #define altmmap_kill_tree kill_anon_super

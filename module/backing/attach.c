@@ -16,12 +16,15 @@
 #include "backing/recover.h"
 #include "backing/worker.h"
 #include "store/barrier.h"
-#include "store/folios.h"
+#include "store/fill.h"
+#include "store/resize.h"
 
 #define SHUTDOWN_PATIENCE (60 * HZ)
 
 static DEFINE_MUTEX(attached_lock);
 static LIST_HEAD(attached);
+/* Keeps an object's ->source for those who must not wait for its barrier. */
+static DEFINE_SPINLOCK(source_lock);
 
 int altmmap_backing_check(const struct altmmap_attach *arg)
 {
@@ -201,13 +204,14 @@ static int backing_vacate(struct altmmap_object *obj)
 	if (err)
 		return err;
 	err = altmmap_cache_save(obj, 0, ALTMMAP_END);
+	altmmap_fill_settle(obj, !err);
 	if (!err) {
 		altmmap_evict_del(altmmap_cache(obj));
-		down_write(&altmmap_images_lock);
-		obj->source = NULL;
-		up_write(&altmmap_images_lock);
 		altmmap_barrier_protect(obj, 0, ALTMMAP_END);
-		altmmap_store_remove_range(obj, 0, ALTMMAP_END);
+		altmmap_discard_pages(obj, 0, ALTMMAP_END);
+		spin_lock(&source_lock);
+		obj->source = NULL;
+		spin_unlock(&source_lock);
 	}
 	altmmap_barrier_unlock(obj);
 	return err;
@@ -320,12 +324,12 @@ void altmmap_backing_info(struct altmmap_object *obj, struct altmmap_info *info)
 {
 	if (!(obj->flags & ALTMMAP_BACKED))
 		return;
-	down_read(&altmmap_images_lock);
+	spin_lock(&source_lock);
 	if (obj->source) {
 		info->commits = atomic_long_read(&altmmap_backing(obj)->commits);
 		info->evictions = atomic_long_read(&altmmap_cache(obj)->evictions);
 	}
-	up_read(&altmmap_images_lock);
+	spin_unlock(&source_lock);
 }
 
 /* Print the backing file's path and a newline to a sysfs buffer. */

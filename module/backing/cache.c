@@ -5,10 +5,8 @@
 #include "backing/evict.h"
 #include "backing/load.h"
 #include "backing/prints.h"
+#include "share/lend.h"
 #include "store/fill.h"
-#include "store/image.h"
-#include "store/resize.h"
-#include "store/trim.h"
 
 static pgoff_t ranges_limit(const struct altmmap_ranges *set, pgoff_t index, pgoff_t end)
 {
@@ -66,77 +64,74 @@ static void cache_settle(struct altmmap_object *obj, bool keep)
 	altmmap_ranges_clear(&altmmap_cache(obj)->held);
 }
 
-/* The next page in a range that an image needs and that may be only in the file, or @end. */
+/* The next page in a range that is shared, and in the file; or @end. */
 static pgoff_t next_shared_in_file(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
 {
-	for (; index < end; index++) {
-		/* A caller that is killed gets a page to fail on. */
-		if (fatal_signal_pending(current) ||
-		    (altmmap_in_file(obj, index) && altmmap_images_share(obj, index, index + 1)))
-			break;
-		cond_resched();
+	struct altmmap_cache *cache = altmmap_cache(obj);
+	struct altmmap_run *run;
+
+	while ((index = altmmap_next_shared(obj, index, end)) < end && !altmmap_in_file(obj, index)) {
+		run = altmmap_ranges_find(&cache->gone, index);
+		if (!run || run->start > index)
+			run = altmmap_ranges_find(&cache->going, index);
+		index = run->end;
 	}
-	return index;
+	return min(index, end);
 }
 
-/* Copies stay after a failure, so refuse a file that would fill all memory with them. */
-static int save_from_file(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+/* Refuse a file that would fill all memory before reading it. */
+static int save_check_room(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
 {
 	unsigned long limit = READ_ONCE(altmmap_memory.limit), nr = 0;
-	struct folio *folio;
-	pgoff_t index;
-	int err = 0;
 
-	end = min(end, altmmap_pages(altmmap_cache(obj)->size));
-	for (index = start; (index = next_shared_in_file(obj, index, end)) < end; index++) {
+	for (; (index = next_shared_in_file(obj, index, end)) < end; index++) {
 		if (fatal_signal_pending(current))
 			return -EINTR;
-		if (++nr > limit)
+		if (!altmmap_store_has(obj, index) && ++nr > limit)
 			return -ENOSPC;
+		cond_resched();
 	}
-	if (nr)
-		altmmap_make_room(obj->quota, nr);
-	if (nr > altmmap_quota_room(obj->quota))
-		return -ENOSPC;
+	return 0;
+}
 
-	for (index = start; !err && (index = next_shared_in_file(obj, index, end)) < end; index++) {
-		folio = altmmap_fill_exclusive(obj, index, NULL);
-		if (IS_ERR(folio))
-			return PTR_ERR(folio);
-		err = altmmap_images_save(obj, folio, index, index + 1);
+/*
+ * Prepare to discard a range. Whoever shares a page that is only in the file, or could be
+ * evicted, gets it from there now. The rest is handed over later, which cannot fail.
+ */
+int altmmap_cache_save(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
+{
+	static const struct altmmap_fill load = { .leave_holes = true };
+	struct altmmap_cache *cache = altmmap_cache(obj);
+	struct folio *folio;
+	int err;
+
+	end = min(end, altmmap_pages(cache->size));
+	err = save_check_room(obj, index, end);
+	cache->sweep_end = end;
+	for (; !err && (index = next_shared_in_file(obj, index, end)) < end; index++) {
+		folio = altmmap_fill_exclusive(obj, index, &load);
+		err = PTR_ERR_OR_ZERO(folio);
+		if (err)
+			break;
+		if (altmmap_store_marked(obj, index, ALTMMAP_MARK_CLEAN) &&
+		    !altmmap_page_is_zero(folio, index))
+			altmmap_lend_set_aside(obj, folio);
 		altmmap_folio_release(folio);
 	}
+	cache->sweep_end = 0;
 	return err;
 }
 
-/* Save a range for the images, including what is only in the file. */
-int altmmap_cache_save(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+static int cache_discard(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
-	if (list_empty(&obj->images))
-		return 0;
-	return save_from_file(obj, start, end) ?: altmmap_discard_save(obj, start, end);
-}
-
-static int cache_discard(struct altmmap_object *obj, loff_t from, loff_t to)
-{
-	pgoff_t end = altmmap_end(obj);
-
-	return altmmap_cache_save(obj, from >> PAGE_SHIFT, min(altmmap_pages(to), end)) ?:
-	       altmmap_discard_edge(obj, from) ?: altmmap_discard_edge(obj, to) ?:
-	       altmmap_ranges_add(&altmmap_cache(obj)->gone, altmmap_pages(from),
-				  min_t(pgoff_t, to >> PAGE_SHIFT, end));
-}
-
-static struct folio *cache_find(struct altmmap_object *obj, pgoff_t index)
-{
-	return altmmap_in_file(obj, index) ? ERR_PTR(-ENODATA) : NULL;
+	return altmmap_cache_save(obj, start, end) ?:
+	       altmmap_ranges_add(&altmmap_cache(obj)->gone, start, end);
 }
 
 const struct altmmap_source_ops altmmap_cache_ops = {
-	.find		= cache_find,
+	.has		= altmmap_in_file,
 	.load		= altmmap_load,
 	.discard	= cache_discard,
-	.cache		= true,
 	.expect		= altmmap_evict_for,
 	.change		= cache_change,
 	.hold		= cache_hold,

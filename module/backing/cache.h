@@ -21,6 +21,7 @@ struct altmmap_cache {
 	struct altmmap_ranges gone;	/* punched or truncated since */
 	struct altmmap_ranges going;	/* the same, in the commit under way */
 	struct altmmap_ranges held;	/* clean until an operation held them */
+	pgoff_t sweep_end;		/* an operation is loading all pages up to here; or 0 */
 	unsigned long epoch;		/* advances when the file's part changes */
 	struct xarray prints;		/* see prints.c */
 	atomic_long_t evictions;

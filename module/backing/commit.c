@@ -11,14 +11,15 @@
 #include "backing/replay.h"
 #include "backing/revert.h"
 #include "backing/room.h"
+#include "share/find.h"
+#include "share/share.h"
 #include "store/barrier.h"
 #include "store/folios.h"
-#include "store/image.h"
 #include "store/open.h"
 
 struct commit {
 	struct altmmap_ranges pages;	/* neither dirty nor clean while in here */
-	struct altmmap_image image;	/* of those pages */
+	struct altmmap_table cut;	/* of those pages */
 	struct altmmap_room room;
 };
 
@@ -65,13 +66,11 @@ static int commit_cut(struct altmmap_object *obj, struct commit *commit)
 	int err;
 
 	down_write(&obj->barrier);
-	commit->image.end = altmmap_end(obj);
-	commit->image.only = &commit->pages;
 	err = altmmap_barrier_sync(obj, 0, ALTMMAP_END) ?: commit_gather(obj, commit);
 	if (!err && !commit->pages.nr && !cache->gone.nr && obj->size == cache->size)
 		err = -ENODATA;
 	if (!err)
-		err = altmmap_barrier_freeze(obj, &commit->image);
+		err = altmmap_cut(obj, &commit->cut, &commit->pages);
 
 	if (err)
 		commit_mark(obj, commit, false);
@@ -98,7 +97,7 @@ static int commit_record(struct altmmap_backing *backing, struct commit *commit,
 		return err;
 
 	for (index = start; index < end && !err; index++)
-		err = altmmap_image_read(backing->cache.object, &commit->image, index,
+		err = altmmap_table_read(&commit->cut, index,
 					 record.data + altmmap_bytes(index - start));
 	return err ?: altmmap_room_note(&commit->room, journal->data, &record);
 }
@@ -129,11 +128,11 @@ static int commit_write_zeroes(struct altmmap_backing *backing, struct commit *c
 
 static int commit_write(struct altmmap_backing *backing, struct commit *commit)
 {
-	pgoff_t index = 0, stop, end = altmmap_pages(commit->image.size);
+	pgoff_t index = 0, stop, end = altmmap_pages(commit->cut.size);
 	struct altmmap_run *run;
 	int err;
 
-	err = altmmap_journal_begin(&backing->journal, backing->cache.size, commit->image.size);
+	err = altmmap_journal_begin(&backing->journal, backing->cache.size, commit->cut.size);
 	altmmap_ranges_for_each(run, &commit->pages) {
 		err = err ?: commit_write_zeroes(backing, commit, index, min(run->start, end));
 		for (index = run->start; !err && index < min(run->end, end); index = stop) {
@@ -188,7 +187,7 @@ static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit
 	int err = altmmap_guard_check(&backing->guard, journal);
 	bool touched = false;
 
-	if (err || !altmmap_disk_fits(journal->data, commit->image.size))
+	if (err || !altmmap_disk_fits(journal->data, commit->cut.size))
 		return err ?: -EFBIG;
 
 	/* Writing the journal can take long, so look again. */
@@ -232,7 +231,6 @@ static void commit_end(struct altmmap_backing *backing, struct commit *commit, b
 	}
 
 	down_write(&obj->barrier);
-	altmmap_image_detach(obj, &commit->image);
 	if (done) {
 		altmmap_ranges_clear(&cache->going);
 		commit_reached_file(backing);
@@ -243,23 +241,20 @@ static void commit_end(struct altmmap_backing *backing, struct commit *commit, b
 	downgrade_write(&obj->barrier);
 	commit_mark(obj, commit, done);
 	up_read(&obj->barrier);
-	altmmap_image_free(obj, &commit->image);
 }
 
 static int commit_run(struct altmmap_backing *backing)
 {
 	struct commit commit = {};
-	int err = commit_cut(backing->cache.object, &commit);
+	int cut = commit_cut(backing->cache.object, &commit);
+	int err = cut ?: commit_to_disk(backing, &commit);
 
-	if (!err) {
-		err = commit_to_disk(backing, &commit);
+	altmmap_cut_close(&commit.cut);
+	if (!cut)
 		commit_end(backing, &commit, !err);
-	} else if (err == -ENODATA) {
-		err = 0;
-	}
 	altmmap_ranges_clear(&commit.pages);
 	altmmap_room_free(&commit.room);
-	return err;
+	return cut == -ENODATA ? 0 : err;
 }
 
 /*
@@ -289,15 +284,12 @@ static int commit_recover(struct altmmap_backing *backing)
 	return 0;
 }
 
-static int commit_revert(struct altmmap_object *obj)
+static void commit_revert(struct altmmap_object *obj)
 {
-	int err;
-
 	down_write(&obj->barrier);
-	err = altmmap_revert(obj);
+	altmmap_revert(obj);
 	altmmap_prints_forget(altmmap_cache(obj), 0, ALTMMAP_END);
 	altmmap_barrier_unlock(obj);
-	return err;
 }
 
 /* Commit or, with @revert, drop the changes. Only the object's worker calls this. */
@@ -305,7 +297,9 @@ int altmmap_commit_run(struct altmmap_backing *backing, bool revert)
 {
 	int err = backing->unapplied ? commit_recover(backing) : 0;
 
-	if (!err)
-		err = revert ? commit_revert(backing->cache.object) : commit_run(backing);
+	if (!err && revert)
+		commit_revert(backing->cache.object);
+	else if (!err)
+		err = commit_run(backing);
 	return altmmap_disk_error(err);
 }

@@ -12,7 +12,6 @@
 
 #include "backing/evict.h"
 #include "store/revoke.h"
-#include "store/trim.h"
 
 #define EVICT_BATCH	64
 #define EVICT_TRIES	16
@@ -67,8 +66,8 @@ static unsigned int evict_gather(struct altmmap_cache *cache, struct sweep *swee
 	struct folio *folio;
 
 	while (nr < EVICT_BATCH && nr < sweep->to_free && sweep->to_scan) {
-		folio = altmmap_store_find(obj, cache->hand, nr ? cache->hand + 1 : ALTMMAP_END,
-					   ALTMMAP_MARK_CLEAN);
+		folio = altmmap_space_find(&obj->mapping, cache->hand,
+					   nr ? cache->hand + 1 : ALTMMAP_END, ALTMMAP_MARK_CLEAN);
 		if (!folio) {
 			if (!nr)
 				cache->hand = ALTMMAP_END;
@@ -81,7 +80,7 @@ static unsigned int evict_gather(struct altmmap_cache *cache, struct sweep *swee
 			folio_put(folio);
 			break;
 		}
-		if (!folio->mapping ||
+		if (folio->mapping != &obj->mapping ||
 		    !altmmap_store_marked(obj, folio->index, ALTMMAP_MARK_CLEAN)) {
 			altmmap_folio_release(folio);
 			break;
@@ -98,8 +97,9 @@ static unsigned int evict_run(struct altmmap_cache *cache, struct folio **run, u
 	unsigned int i, freed = 0;
 
 	altmmap_store_unmap(obj, start, start + nr);
-	altmmap_heirs_unmap(obj, start, start + nr);
 	for (i = 0; i < nr; i++) {
+		if (altmmap_folio_lent(run[i]))
+			obj->sharing->withdraw(obj, run[i]);
 		/* Locked and unmapped, it can gain no user but a reader, who gets the right bytes. */
 		if (!folio_mapped(run[i]) && !altmmap_folio_held(run[i])) {
 			altmmap_store_remove(obj, run[i]);
@@ -136,6 +136,8 @@ static unsigned long evict(struct altmmap_cache *only, struct sweep sweep)
 	unsigned long wanted = sweep.to_free;
 	struct altmmap_cache *cache;
 
+	/* Have lockdep hold every caller to the rules of the one that is reclaim. */
+	fs_reclaim_acquire(GFP_KERNEL);
 	mutex_lock(&altmmap_evict_lock);
 	/* Until a new folio is on an LRU list, removing it frees nothing. */
 	altmmap_lru_drain();
@@ -147,6 +149,7 @@ static unsigned long evict(struct altmmap_cache *only, struct sweep sweep)
 		list_rotate_left(&evict_caches);
 	}
 	mutex_unlock(&altmmap_evict_lock);
+	fs_reclaim_release(GFP_KERNEL);
 	return wanted - sweep.to_free;
 }
 

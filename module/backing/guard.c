@@ -14,7 +14,7 @@
 
 enum fate { KEPT, REPLACED, DELETED };
 
-static void place_note(struct altmmap_place *place, struct file *file)
+static void place_note(struct altmmap_file_place *place, struct file *file)
 {
 	struct dentry *dentry = file->f_path.dentry;
 
@@ -24,7 +24,7 @@ static void place_note(struct altmmap_place *place, struct file *file)
 	take_dentry_name_snapshot(&place->name, dentry);
 }
 
-static void place_drop(struct altmmap_place *place)
+static void place_drop(struct altmmap_file_place *place)
 {
 	if (place->dir)
 		release_dentry_name_snapshot(&place->name);
@@ -32,7 +32,7 @@ static void place_drop(struct altmmap_place *place)
 }
 
 /* A file that was merely renamed counts as kept. */
-static enum fate place_fate(struct altmmap_place *place, struct file *file)
+static enum fate place_fate(struct altmmap_file_place *place, struct file *file)
 {
 	struct dentry *now;
 	bool other = false;

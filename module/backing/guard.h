@@ -5,14 +5,14 @@
 #include "backing/journal.h"
 
 /* The name that a file was attached under. */
-struct altmmap_place {
+struct altmmap_file_place {
 	struct dentry *dir;		/* with a reference; NULL if it had none */
 	struct name_snapshot name;
 };
 
 /* How a file and its journal were left. Only the commit worker uses it, once attached. */
 struct altmmap_guard {
-	struct altmmap_place file, log;
+	struct altmmap_file_place file, log;
 	struct kstat stat;
 	bool dirty;			/* some filesystems leave pages so after a flush */
 };

@@ -25,7 +25,6 @@
 #include "backing/disk.h"
 #include "backing/evict.h"
 #include "backing/load.h"
-#include "store/trim.h"
 
 #define LOAD_MAX_PAGES	(SZ_2M / PAGE_SIZE)
 
@@ -160,7 +159,11 @@ static unsigned int load_window(struct altmmap_object *obj, pgoff_t index)
 {
 	unsigned long behind = altmmap_store_behind(obj, index, LOAD_MAX_PAGES / 4);
 	unsigned long nr = behind < 2 ? 1 : 4 * behind;
+	pgoff_t sweep_end = altmmap_cache(obj)->sweep_end;
 
+	/* A sweep leaves nothing behind to tell by. */
+	if (index < sweep_end)
+		nr = min(sweep_end - index, LOAD_MAX_PAGES);
 	if (obj->max_resident)
 		nr = min(nr, obj->max_resident / 4);
 	return altmmap_store_first(obj, index, min(index + nr, altmmap_cache_end(obj, index))) - index;
@@ -223,7 +226,7 @@ static int load_store(struct altmmap_object *obj, struct load *load)
 	nr = min_t(pgoff_t, load->nr, altmmap_cache_end(obj, load->index) - load->index);
 	for (i = 0; i < nr && !err; i++) {
 		err = altmmap_store_add(obj, load->folios[i], load->index + i,
-					i ? ALTMMAP_GFP_TRY : ALTMMAP_GFP, XA_PRESENT);
+					i ? ALTMMAP_GFP_TRY : ALTMMAP_GFP, XA_PRESENT, 0);
 		if (!err)
 			folio_unlock(load->folios[i]);
 	}

@@ -4,6 +4,6 @@
 
 #include "store/object.h"
 
-int altmmap_revert(struct altmmap_object *obj);
+void altmmap_revert(struct altmmap_object *obj);
 
 #endif

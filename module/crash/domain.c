@@ -7,6 +7,7 @@
 
 #include "crash/domain.h"
 #include "crash/record.h"
+#include "share/share.h"
 
 #define WALK_MAX_STEPS (1 << 20)
 
@@ -38,14 +39,14 @@ static int member_start(struct altmmap_armed *armed)
 		return err;
 	err = altmmap_barrier_sync(obj, 0, ALTMMAP_END) ?: altmmap_barrier_watch(obj, &armed->watch);
 	if (!err) {
-		/* A sync can extend the image, over pages that were not synced with it. */
-		armed->durable.end = ALTMMAP_END;
 		err = armed->domain->flags ? altmmap_record_start(armed) :
-					     altmmap_barrier_freeze(obj, &armed->durable);
+					     altmmap_cut(obj, &armed->durable, NULL);
 		if (err)
 			altmmap_barrier_unwatch(obj, &armed->watch);
 	}
 	altmmap_barrier_unlock(obj);
+	if (err)
+		altmmap_cut_close(&armed->durable);
 	return err;
 }
 
@@ -55,11 +56,9 @@ static void member_stop(struct altmmap_armed *armed)
 
 	down_write(&obj->barrier);
 	altmmap_barrier_unwatch(obj, &armed->watch);
-	if (!armed->domain->flags)
-		altmmap_image_detach(obj, &armed->durable);
 	altmmap_barrier_unlock(obj);
-	if (!armed->domain->flags)
-		altmmap_image_free(obj, &armed->durable);
+	altmmap_cut_close(&armed->durable);
+	xa_destroy(&armed->dropped);
 }
 
 static int domain_join(struct altmmap_domain *domain, struct altmmap_object *obj)
@@ -74,6 +73,7 @@ static int domain_join(struct altmmap_domain *domain, struct altmmap_object *obj
 		return -ENOMEM;
 	armed->domain = domain;
 	armed->obj = obj;
+	xa_init_flags(&armed->dropped, XA_FLAGS_ACCOUNT);
 	armed->id = domain->next_id;
 	err = member_start(armed);
 	if (err) {

@@ -4,6 +4,7 @@
 
 #include "crash/log.h"
 #include "crash/rig.h"
+#include "share/table.h"
 #include "store/barrier.h"
 
 /* What loses power together: an armed object, or the files beneath an armed directory. */
@@ -19,7 +20,7 @@ struct altmmap_domain {
 	struct altmmap_cut cut;		/* the scheduled one; .at_sync counts down */
 	struct pid *cutter;		/* the process that scheduled it */
 	bool off;
-	u32 flags;			/* as armed; with any, @log stands in for the images */
+	u32 flags;			/* as armed; with any, @log stands in for the cuts */
 	struct altmmap_stream log;
 };
 
@@ -29,7 +30,8 @@ struct altmmap_armed {
 	struct altmmap_domain *domain;
 	struct altmmap_object *obj;
 	struct altmmap_watch watch;
-	struct altmmap_image durable;	/* unless the domain records */
+	struct altmmap_table durable;	/* unless the domain records; see durable.c */
+	struct xarray dropped;		/* likewise */
 	loff_t size;			/* if it does, as last recorded */
 	u64 id;
 };

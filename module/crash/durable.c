@@ -1,25 +1,35 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What a disk would hold of one object: an image that each sync brings up to
- * date. Its saved pages are exactly the unsynced ones, and syncing a page is
- * forgetting it.
+ * What a disk would hold of one object: a cut that each sync brings up to date. The
+ * pages in which the two differ are the unsynced ones. Among those, the dropped ones
+ * have been taken for clean by a failed sync, so nothing writes them until they change.
  */
 
 #include "crash/chance.h"
 #include "crash/durable.h"
-#include "store/restore.h"
+#include "share/find.h"
+#include "share/member.h"
+#include "share/restore.h"
+#include "share/share.h"
 
-/* A failed sync took the page for clean, so nothing writes it until it changes again. */
-#define DURABLE_DROPPED XA_MARK_1
-
-static void durable_mark(struct altmmap_image *durable, unsigned long index, pgoff_t end, bool drop)
+static pgoff_t next_unsynced(struct altmmap_armed *armed, pgoff_t index, pgoff_t end)
 {
-	for (; index < end && xa_find(&durable->saved, &index, end - 1,
-				      drop ? ALTMMAP_SAVED : DURABLE_DROPPED); index++) {
-		if (drop)
-			xa_set_mark(&durable->saved, index, DURABLE_DROPPED);
-		else
-			xa_clear_mark(&durable->saved, index, DURABLE_DROPPED);
+	return altmmap_tables_next_change(altmmap_table_of(armed->obj), &armed->durable, index, end);
+}
+
+static int durable_drop(struct altmmap_armed *armed, pgoff_t index, pgoff_t end)
+{
+	int err = 0;
+
+	for (; !err && (index = next_unsynced(armed, index, end)) < end; index++)
+		err = xa_err(xa_store(&armed->dropped, index, xa_mk_value(0), GFP_KERNEL));
+	return err;
+}
+
+static void durable_undrop(struct altmmap_armed *armed, unsigned long index, pgoff_t end)
+{
+	while (index < end && xa_find(&armed->dropped, &index, end - 1, XA_PRESENT)) {
+		xa_erase(&armed->dropped, index);
 		cond_resched();
 	}
 }
@@ -30,42 +40,46 @@ static void durable_catch_up(struct altmmap_armed *armed)
 	struct altmmap_watch *watch = &armed->watch;
 	struct altmmap_run *run;
 
-	durable_mark(&armed->durable, watch->spill_start, watch->spill_end, false);
+	durable_undrop(armed, watch->spill_start, watch->spill_end);
 	altmmap_ranges_for_each(run, &watch->changed) {
-		durable_mark(&armed->durable, run->start, run->end, false);
+		durable_undrop(armed, run->start, run->end);
 		cond_resched();
 	}
 	altmmap_watch_clear(watch);
 }
 
 /* Let write-protected pages reach the disk, with as much of the size as holds them. */
-static void durable_write(struct altmmap_object *obj, struct altmmap_image *durable, pgoff_t start,
-			  pgoff_t end)
+static int durable_write(struct altmmap_armed *armed, pgoff_t start, pgoff_t end)
 {
-	unsigned long dropped = start;
+	struct altmmap_table *durable = &armed->durable;
+	struct altmmap_object *obj = armed->obj;
+	unsigned long stop;
+	int err = 0;
 
 	end = min(end, altmmap_end(obj));
-	if (start >= end)
-		return;
-	while (start < end && xa_find(&durable->saved, &dropped, end - 1, DURABLE_DROPPED)) {
-		altmmap_image_forget(obj, durable, start, dropped);
-		start = ++dropped;
-		cond_resched();
+	if (start < end)
+		durable->size = max(durable->size, min(obj->size, altmmap_bytes(end)));
+	for (; start < end; start = stop + 1) {
+		stop = start;
+		if (!xa_find(&armed->dropped, &stop, end - 1, XA_PRESENT))
+			stop = end;
+		err = altmmap_cut_update(obj, durable, start, stop) ?: err;
 	}
-	altmmap_image_forget(obj, durable, start, end);
-	durable->size = max(durable->size, min(obj->size, altmmap_bytes(end)));
+	return err;
 }
 
-static void durable_write_size(struct altmmap_object *obj, struct altmmap_image *durable)
+static int durable_write_size(struct altmmap_armed *armed)
 {
-	altmmap_image_forget(obj, durable, altmmap_end(obj), ALTMMAP_END);
-	durable->size = obj->size;
+	struct altmmap_object *obj = armed->obj;
+
+	durable_undrop(armed, altmmap_end(obj), ALTMMAP_END);
+	armed->durable.size = obj->size;
+	return altmmap_cut_update(obj, &armed->durable, altmmap_end(obj), ALTMMAP_END);
 }
 
 /* Sync a range, or @lose it. All pages there could be, from 0 to ALTMMAP_END, stand for fsync. */
 int altmmap_durable_sync(struct altmmap_armed *armed, pgoff_t start, pgoff_t end, bool lose)
 {
-	struct altmmap_image *durable = &armed->durable;
 	struct altmmap_object *obj = armed->obj;
 	int err = altmmap_barrier_lock(obj);
 
@@ -76,12 +90,11 @@ int altmmap_durable_sync(struct altmmap_armed *armed, pgoff_t start, pgoff_t end
 	if (!err)
 		durable_catch_up(armed);
 	if (!err && lose) {
-		durable_mark(durable, start, min(end, altmmap_end(obj)), true);
+		err = durable_drop(armed, start, min(end, altmmap_end(obj)));
 	} else if (!err) {
-		durable_write(obj, durable, start, end);
+		err = durable_write(armed, start, end);
 		if (!start && end == ALTMMAP_END)
-			durable_write_size(obj, durable);
-		err = altmmap_barrier_save_pinned(obj, start, end);
+			err = durable_write_size(armed) ?: err;
 	}
 	altmmap_barrier_unlock(obj);
 	return err;
@@ -95,10 +108,8 @@ static bool lucky(struct altmmap_armed *armed, const struct altmmap_cut *cut, pg
 /* Do what background write-back might have done. Under the barrier. */
 static int durable_keep(struct altmmap_armed *armed, const struct altmmap_cut *cut)
 {
-	struct altmmap_image *durable = &armed->durable;
 	struct altmmap_object *obj = armed->obj;
-	unsigned long index;
-	void *copy;
+	pgoff_t index, end = altmmap_end(obj);
 	int err;
 
 	/* With the power off, the choice has been made. */
@@ -109,14 +120,12 @@ static int durable_keep(struct altmmap_armed *armed, const struct altmmap_cut *c
 		return err;
 
 	durable_catch_up(armed);
-	xa_for_each_marked(&durable->saved, index, copy, ALTMMAP_SAVED) {
-		if (lucky(armed, cut, index) && !xa_get_mark(&durable->saved, index, DURABLE_DROPPED))
-			durable_write(obj, durable, index, index + 1);
-		cond_resched();
-	}
+	for (index = 0; (index = next_unsynced(armed, index, end)) < end; index++)
+		if (lucky(armed, cut, index) && !xa_load(&armed->dropped, index))
+			err = durable_write(armed, index, index + 1) ?: err;
 	if (lucky(armed, cut, ALTMMAP_END))
-		durable_write_size(obj, durable);
-	return altmmap_barrier_save_pinned(obj, 0, ALTMMAP_END);
+		err = durable_write_size(armed) ?: err;
+	return err;
 }
 
 /* The power fails, but the object is left as it is for now. */
@@ -138,9 +147,9 @@ int altmmap_durable_restore(struct altmmap_armed *armed, const struct altmmap_cu
 
 	if (err)
 		return err;
-	err = durable_keep(armed, cut) ?: altmmap_restore(armed->obj, &armed->durable);
+	err = durable_keep(armed, cut) ?: altmmap_restore(armed->obj, &armed->durable, armed->durable.size);
 	if (!err)
-		durable_mark(&armed->durable, 0, ALTMMAP_END, false);
+		xa_destroy(&armed->dropped);
 	altmmap_barrier_unlock(armed->obj);
 	return err;
 }

@@ -9,7 +9,6 @@
 #include "crash/chance.h"
 #include "crash/inject.h"
 #include "store/barrier.h"
-#include "store/borrow.h"
 #include "store/folios.h"
 
 /* From 512 on, error numbers are the kernel's own and restart a system call. */
@@ -207,11 +206,12 @@ static void rule_enforce(struct altmmap_object *obj, const struct altmmap_rule *
 	down_write(&obj->barrier);
 	/* Pairs with fault_access(): whoever sees the new count sees the rule. */
 	smp_store_release(&subject->rules_added, subject->rules_added + 1);
+	WRITE_ONCE(obj->was_observed, true);
 	while ((folio = altmmap_store_next(obj, &index, end, XA_PRESENT)))
 		altmmap_folio_release(folio);
 	altmmap_store_unmap(obj, start, end);
 	if (altmmap_borrows(obj, start))
-		altmmap_borrow_revoke(obj, start, min(end, obj->borrowed));
+		obj->sharing->unmap(obj, start, end);
 	altmmap_barrier_unlock(obj);
 }
 

@@ -2,7 +2,7 @@
 /* The memory of a recording: bytes that are only appended, charged to max_memory. */
 
 #include "crash/log.h"
-#include "store/trim.h"
+#include "store/quota.h"
 
 void altmmap_stream_init(struct altmmap_stream *log)
 {
@@ -27,8 +27,7 @@ static int stream_grow(struct altmmap_stream *log)
 	unsigned long page;
 	int err;
 
-	if (altmmap_quota_charge(NULL, 1) &&
-	    (!altmmap_make_room(NULL, 1) || altmmap_quota_charge(NULL, 1)))
+	if (altmmap_quota_charge(NULL, 0))
 		return -ENOSPC;
 	page = get_zeroed_page(GFP_KERNEL_ACCOUNT);
 	err = page ? xa_insert(&log->pages, log->size >> PAGE_SHIFT, (void *)page,

@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Recording what becomes of a domain's files, in place of keeping one image of each.
+ * Recording what becomes of a domain's files, in place of keeping one cut of each.
  * User space works out from that all the states that a cut could leave.
  */
 
 #include <linux/uaccess.h>
 
 #include "crash/record.h"
-#include "store/borrow.h"
+#include "share/find.h"
+#include "share/member.h"
 #include "store/folios.h"
 
 static void record(struct altmmap_armed *armed, struct altmmap_event event)
@@ -46,6 +47,16 @@ static void record_data(struct altmmap_armed *armed, struct folio *folio, loff_t
 	}
 }
 
+/* The folio that holds a page, be it the object's own or borrowed; or NULL. */
+static struct folio *record_lock(struct altmmap_object *obj, pgoff_t index)
+{
+	struct folio *folio = altmmap_store_lock(obj, index);
+
+	if (folio || !altmmap_borrows(obj, index))
+		return folio;
+	return altmmap_table_lock_loaded(altmmap_table_of(obj), index, false);
+}
+
 static int record_range(struct altmmap_armed *armed, loff_t from, loff_t to)
 {
 	pgoff_t index, first;
@@ -58,13 +69,12 @@ static int record_range(struct altmmap_armed *armed, loff_t from, loff_t to)
 			return -EINTR;
 		index = from >> PAGE_SHIFT;
 		first = altmmap_next_data(armed->obj, index, altmmap_pages(to));
-		folio = first > index ? NULL : altmmap_store_lock(armed->obj, index) ?:
-					       altmmap_borrow_exclusive(armed->obj, index);
+		folio = first > index ? NULL : record_lock(armed->obj, index);
 		next = min(to, altmmap_bytes(max(first, index + 1)));
 		if (folio == ERR_PTR(-EINTR))
 			return -EINTR;
 		if (IS_ERR(folio)) {
-			armed->domain->log.err = folio == ERR_PTR(-EHWPOISON) ? -EIO : PTR_ERR(folio);
+			armed->domain->log.err = PTR_ERR(folio);
 		} else if (folio) {
 			record_data(armed, folio, from, next - from);
 			altmmap_folio_release(folio);

@@ -88,7 +88,7 @@ static long call_create_clone(struct file *file, union altmmap_arg *arg)
 
 	if (IS_ERR(origin))
 		return PTR_ERR(origin);
-	inode = altmmap_clone_inode(origin->private_data);
+	inode = altmmap_derived_inode(origin, 0);
 	fput(origin);
 	if (IS_ERR(inode))
 		return PTR_ERR(inode);

@@ -5,9 +5,9 @@
 
 #include "device/fops.h"
 #include "device/ioctl.h"
+#include "fs/reflink.h"
 #include "mmap/file.h"
 #include "mmap/readwrite.h"
-#include "mmap/reflink.h"
 #include "mmap/vm.h"
 
 const struct file_operations altmmap_file_ops = {

@@ -24,21 +24,21 @@ static unsigned long count_mappings(struct address_space *mapping)
 void altmmap_info_get(struct altmmap_object *obj, struct altmmap_info *info)
 {
 	bool snapshot = altmmap_is_snapshot(obj);
+	bool clone = !snapshot && (obj->origin || altmmap_borrows(obj, 0));
 	int cpu;
 
 	*info = (struct altmmap_info) {
 		.size = altmmap_size(obj),
-		.resident_pages = snapshot ? atomic_long_read(&altmmap_loan(obj)->image.copies) :
-					     READ_ONCE(obj->resident),
+		.resident_pages = snapshot ? altmmap_snapshot_pages(obj) : READ_ONCE(obj->resident),
 		.mappings = count_mappings(&obj->mapping),
 		.sigbus = atomic_long_read(&obj->sigbus),
 		.huge_pages = altmmap_store_count_huge(obj),
 		.huge_fallbacks = atomic_long_read(&obj->huge_fallbacks),
 		.max_resident = altmmap_bytes(obj->max_resident),
-		.flags = obj->flags | (!snapshot && altmmap_borrows(obj, 0) ? ALTMMAP_CLONE : 0),
+		.flags = obj->flags | (clone ? ALTMMAP_CLONE : 0),
 		.page_size = PAGE_SIZE,
 		.trackers = READ_ONCE(obj->nr_trackers),
-		.snapshots = altmmap_images_count(obj, ALTMMAP_SNAPSHOT),
+		.snapshots = atomic_read(&obj->nr_snapshots),
 	};
 	for_each_possible_cpu(cpu) {
 		info->faults += per_cpu_ptr(obj->counts, cpu)->faults;

@@ -16,7 +16,6 @@
 #include "fs/inode.h"
 #include "mmap/file.h"
 #include "mmap/readwrite.h"
-#include "snapshot/clone.h"
 #include "snapshot/snapshot.h"
 #include "snapshot/tracker.h"
 #include "store/resize.h"
@@ -91,53 +90,45 @@ static long call_track(struct file *file, union altmmap_arg *arg)
 	return altmmap_check_flags(&arg->flags, 0) ?: altmmap_tracker_open(file->private_data);
 }
 
-static long call_snapshot(struct file *file, union altmmap_arg *arg)
+/* The inode of a new clone of @origin's object, or with the @flags of one, a snapshot. */
+struct inode *altmmap_derived_inode(struct file *origin, u32 flags)
 {
-	struct altmmap_object *obj = file->private_data;
-	struct inode *inode;
-	int ret = altmmap_check_flags(&arg->flags, 0);
-
-	if (ret)
-		return ret;
-	if (altmmap_is_snapshot(obj))
-		return altmmap_unnamed_reopen(file, FMODE_READ);
-
-	inode = altmmap_unnamed_inode(0, ALTMMAP_SNAPSHOT | ALTMMAP_READONLY);
-	if (IS_ERR(inode))
-		return PTR_ERR(inode);
-	ret = altmmap_snapshot_take(inode->i_private, obj) ?: altmmap_unnamed_fd(inode, FMODE_READ);
-	iput(inode);
-	return ret;
-}
-
-/* The inode of a new clone of @origin. */
-struct inode *altmmap_clone_inode(struct altmmap_object *origin)
-{
-	struct inode *inode = altmmap_unnamed_inode(0, 0);
+	struct inode *inode = altmmap_unnamed_inode(0, flags);
 	int err;
 
 	if (IS_ERR(inode))
 		return inode;
-	err = altmmap_clone_new(inode->i_private, origin);
+	err = altmmap_derive(inode->i_private, origin);
 	if (!err)
 		return inode;
 	iput(inode);
 	return ERR_PTR(err);
 }
 
-static long call_clone(struct file *file, union altmmap_arg *arg)
+static int derived_fd(struct file *origin, u32 flags, fmode_t mode)
 {
-	struct inode *inode;
-	int ret = altmmap_check_flags(&arg->flags, 0);
+	struct inode *inode = altmmap_derived_inode(origin, flags);
+	int ret;
 
-	if (ret)
-		return ret;
-	inode = altmmap_clone_inode(file->private_data);
 	if (IS_ERR(inode))
 		return PTR_ERR(inode);
-	ret = altmmap_unnamed_fd(inode, FMODE_READ | FMODE_WRITE);
+	ret = altmmap_unnamed_fd(inode, mode);
 	iput(inode);
 	return ret;
+}
+
+static long call_snapshot(struct file *file, union altmmap_arg *arg)
+{
+	int err = altmmap_check_flags(&arg->flags, 0);
+
+	if (!err && altmmap_is_snapshot(file->private_data))
+		return altmmap_unnamed_reopen(file, FMODE_READ);
+	return err ?: derived_fd(file, ALTMMAP_SNAPSHOT | ALTMMAP_READONLY, FMODE_READ);
+}
+
+static long call_clone(struct file *file, union altmmap_arg *arg)
+{
+	return altmmap_check_flags(&arg->flags, 0) ?: derived_fd(file, 0, FMODE_READ | FMODE_WRITE);
 }
 
 /* The open file that @arg names. It is to be readable, and its object to have all of @flags. */

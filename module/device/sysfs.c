@@ -7,7 +7,6 @@
 #include "device/info.h"
 #include "device/node.h"
 #include "device/sysfs.h"
-#include "store/loan.h"
 
 #define INFO_ATTR(field)								\
 static ssize_t field##_show(struct device *dev, struct device_attribute *attr, char *buf) \
@@ -45,25 +44,25 @@ static DEVICE_ATTR_ADMIN_RO(backing_file);
 /* Anyone may read this, so a file is given by its numbers and not by its name. */
 static ssize_t origin_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
-	struct altmmap_loan *loan = altmmap_loan(dev_get_drvdata(dev));
+	struct altmmap_object *obj = dev_get_drvdata(dev), *origin = obj->origin;
 	struct inode *inode;
 	int ret;
 
-	if (!loan)
+	if (!origin)
 		return 0;
-	ret = altmmap_node_number(loan->origin);
+	ret = altmmap_node_number(origin);
 	if (ret >= 0)
 		return sysfs_emit(buf, "altmmap%d\n", ret);
 
-	if (down_read_killable(&loan->origin->barrier))
+	if (down_read_killable(&origin->barrier))
 		return -EINTR;
-	inode = loan->origin->inode;
+	inode = origin->inode;
 	if (inode && inode->i_nlink)
 		ret = sysfs_emit(buf, "%u:%u:%llu\n", MAJOR(inode->i_sb->s_dev),
 				 MINOR(inode->i_sb->s_dev), (u64)inode->i_ino);
 	else
 		ret = sysfs_emit(buf, "%s\n", inode ? "unnamed" : "gone");
-	up_read(&loan->origin->barrier);
+	up_read(&origin->barrier);
 	return ret;
 }
 static DEVICE_ATTR_RO(origin);

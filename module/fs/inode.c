@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Inodes, on a mount or not. A regular one owns an object, in ->i_private. */
 
+#include <linux/sched/mm.h>
 #include <linux/statfs.h>
 
 #include "crash/record.h"
@@ -8,15 +9,12 @@
 #include "fs/inode.h"
 #include "fs/xattr.h"
 #include "mmap/file.h"
-#include "store/barrier.h"
+#include "share/share.h"
+#include "snapshot/snapshot.h"
 #include "store/folios.h"
-#include "store/loan.h"
 #include "store/resize.h"
 
 struct altmmap_entry_points altmmap_entry_points __ro_after_init;
-
-/* Hosts the folios that heirs still need of objects whose own inodes are gone. */
-static struct inode *foster;
 
 int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr *attr)
 {
@@ -111,34 +109,45 @@ struct inode *altmmap_inode_new(struct super_block *sb, const struct inode *dir,
 /* @sb outlives every object. */
 int __init altmmap_foster_new(struct super_block *sb)
 {
-	foster = altmmap_inode_new(sb, NULL, 0, 0);
+	struct inode *foster = altmmap_inode_new(sb, NULL, 0, 0);
+
 	if (IS_ERR(foster))
 		return PTR_ERR(foster);
 	foster->i_mode = S_IFREG;
 	i_size_write(foster, ALTMMAP_MAX_SIZE);
+	altmmap_foster = foster;
 	return 0;
 }
 
 void altmmap_foster_put(void)
 {
-	iput(foster);
+	iput(altmmap_foster);
+}
+
+/* This takes locks under which memory is allocated, so altmmap_drop_inode() keeps it from reclaim. */
+static void object_evict(struct altmmap_object *obj)
+{
+	might_alloc(GFP_KERNEL);
+	altmmap_subject_free(obj);
+	altmmap_retire(obj);
+	altmmap_share_leave(obj);
+	altmmap_derived_end(obj);
+	altmmap_object_put(obj);
 }
 
 void altmmap_inode_evict(struct inode *inode)
 {
-	struct altmmap_object *obj = inode->i_private;
+	if (inode->i_private)
+		object_evict(inode->i_private);
 
-	if (obj) {
-		altmmap_subject_free(obj);
-		altmmap_barrier_retire(obj, foster);
-		altmmap_loan_review(obj);
-		altmmap_object_put(obj);
-	}
+	/* Reclaim can get here with any other inode. Tell lockdep, so that it need not happen first. */
+	fs_reclaim_acquire(GFP_KERNEL);
 	if (altmmap_on_mount(inode))
 		altmmap_xattr_evict(inode);
 	atomic_long_dec(&altmmap_super(inode->i_sb)->inodes);
 	truncate_inode_pages_final(inode->i_mapping);
 	clear_inode(inode);
+	fs_reclaim_release(GFP_KERNEL);
 }
 
 void altmmap_inode_setup_super(struct super_block *sb)

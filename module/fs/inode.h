@@ -2,6 +2,8 @@
 #ifndef ALTMMAP_INODE_H
 #define ALTMMAP_INODE_H
 
+#include <linux/llist.h>
+
 #include "crash/rig.h"
 
 #define ALTMMAP_NO_LIMIT ULONG_MAX
@@ -14,18 +16,23 @@ struct altmmap_entry_points {
 
 /* What a superblock has of ours, be it a mount's or that of the unnamed objects. */
 struct altmmap_super {
-	struct altmmap_quota *quota;	/* NULL without a limit of its own */
+	struct altmmap_pool *pool;	/* NULL but for a mount */
+	struct altmmap_quota *quota;	/* the pool's */
 	atomic_long_t inodes;
 	unsigned long max_inodes;	/* 0 for the default */
 	atomic_long_t xattr_bytes;	/* ACLs too */
+	bool noreflink;
 	bool inode64;
 	atomic_long_t last_ino;		/* with inode64 */
 	struct altmmap_rig rig;
+	struct llist_head dropped;	/* inodes that reclaim has left for @evictor to put */
+	struct work_struct evictor;
 };
 
 /* An inode on a mount. Those of unnamed objects are plain ones. */
 struct altmmap_inode {
 	struct inode vfs;
+	struct llist_node dropped;
 	struct timespec64 birth;
 	atomic_long_t xattr_bytes;	/* its part of the mount's */
 	struct rw_semaphore xattr_lock;	/* all below; nothing nests in it */

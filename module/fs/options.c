@@ -7,10 +7,11 @@
 #include "fs/inode.h"
 #include "fs/options.h"
 #include "fs/xattr.h"
+#include "share/pool.h"
 
 enum {
 	OPT_SIZE, OPT_NR_INODES, OPT_HUGE, OPT_HUGE_WHEN, OPT_UNTRACKED, OPT_NOSWAP, OPT_INODE32,
-	OPT_INODE64, OPT_MODE, OPT_UID, OPT_GID,
+	OPT_INODE64, OPT_REFLINK, OPT_MODE, OPT_UID, OPT_GID,
 };
 
 /* Huge mode is what tmpfs calls within_size, and the nearest to its always. */
@@ -30,6 +31,7 @@ const struct fs_parameter_spec altmmap_parameters[] = {
 	fsparam_flag("inode32",		OPT_INODE32),
 	fsparam_flag("inode64",		OPT_INODE64),
 	fsparam_flag("untracked",	OPT_UNTRACKED),
+	fsparam_flag_no("reflink",	OPT_REFLINK),
 	fsparam_u32oct("mode",		OPT_MODE),
 	fsparam_u32("uid",		OPT_UID),
 	fsparam_u32("gid",		OPT_GID),
@@ -97,6 +99,10 @@ int altmmap_parse_param(struct fs_context *fc, struct fs_parameter *param)
 		options->inode64 = opt == OPT_INODE64;
 		options->inode64_given = true;
 		break;
+	case OPT_REFLINK:
+		options->noreflink = result.negated;
+		options->noreflink_given = true;
+		break;
 	case OPT_MODE:
 		valid = !(result.uint_32 & ~S_IALLUGO);
 		options->mode = result.uint_32 & S_IALLUGO;
@@ -133,6 +139,8 @@ int altmmap_show_options(struct seq_file *seq, struct dentry *root)
 		seq_puts(seq, ",huge");
 	if (super->rig.flags & ALTMMAP_UNTRACKED)
 		seq_puts(seq, ",untracked");
+	if (READ_ONCE(super->noreflink))
+		seq_puts(seq, ",noreflink");
 	if ((inode->i_mode & S_IALLUGO) != ALTMMAP_ROOT_MODE)
 		seq_printf(seq, ",mode=%03o", inode->i_mode & S_IALLUGO);
 	if (!uid_eq(inode->i_uid, GLOBAL_ROOT_UID))
@@ -160,7 +168,9 @@ int altmmap_reconfigure(struct fs_context *fc)
 		return invalfc(fc, "'nr_inodes' is less than what is in use");
 
 	if (options->limit)
-		WRITE_ONCE(super->quota->limit, options->limit);
+		altmmap_pool_set_limit(super->pool, options->limit);
+	if (options->noreflink_given)
+		WRITE_ONCE(super->noreflink, options->noreflink);
 	if (inodes)
 		WRITE_ONCE(super->max_inodes, inodes);
 	return 0;

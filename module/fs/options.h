@@ -12,6 +12,8 @@ struct altmmap_options {
 	unsigned long max_inodes;	/* likewise */
 	u32 flags;
 	u32 flags_given;		/* whether on or off */
+	bool noreflink;
+	bool noreflink_given;
 	bool inode64;
 	bool inode64_given;
 	umode_t mode;

@@ -13,6 +13,7 @@
 #include "fs/options.h"
 #include "fs/super.h"
 #include "fs/xattr.h"
+#include "share/pool.h"
 
 #define MAX_LINKS	65000
 
@@ -55,12 +56,39 @@ static void altmmap_free_inode(struct inode *inode)
 	kmem_cache_free(inode_cache, altmmap_inode(inode));
 }
 
+static void evict_dropped(struct work_struct *work)
+{
+	struct altmmap_super *super = container_of(work, struct altmmap_super, evictor);
+	struct altmmap_inode *info, *next;
+
+	llist_for_each_entry_safe(info, next, llist_del_all(&super->dropped), dropped) {
+		iput(&info->vfs);
+		cond_resched();
+	}
+}
+
+/*
+ * A cached dentry of an overlay can hold the last reference to a file, so reclaim can get here,
+ * from an allocation under any of our locks. A worker then takes that reference over.
+ */
+static int altmmap_drop_inode(struct inode *inode)
+{
+	struct altmmap_super *super = altmmap_super(inode->i_sb);
+
+	if (!inode->i_private || !(current->flags & PF_MEMALLOC) || !(inode->i_sb->s_flags & SB_ACTIVE))
+		return 1;
+	atomic_inc(&inode->i_count);
+	llist_add(&altmmap_inode(inode)->dropped, &super->dropped);
+	queue_work(system_long_wq, &super->evictor);
+	return 0;
+}
+
 static const struct super_operations altmmap_super_ops = {
 	.statfs		= altmmap_statfs,
 	.show_options	= altmmap_show_options,
 	.sync_fs	= altmmap_sync_fs,
 	.alloc_inode	= altmmap_alloc_inode,
-	.drop_inode	= inode_just_drop,
+	.drop_inode	= altmmap_drop_inode,
 	.evict_inode	= altmmap_inode_evict,
 	.free_inode	= altmmap_free_inode,
 };
@@ -75,12 +103,15 @@ static int altmmap_fill_super(struct super_block *sb, struct fs_context *fc)
 	if (!super)
 		return -ENOMEM;
 	altmmap_rig_init(&super->rig, options->flags);
+	INIT_WORK(&super->evictor, evict_dropped);
 	sb->s_fs_info = super;
+	super->noreflink = options->noreflink;
 	super->max_inodes = options->max_inodes;
 	super->inode64 = options->inode64;
-	super->quota = altmmap_quota_new(options->limit ?: ALTMMAP_NO_LIMIT);
-	if (!super->quota)
+	super->pool = altmmap_pool_new(options->limit ?: ALTMMAP_NO_LIMIT);
+	if (!super->pool)
 		return -ENOMEM;
+	super->quota = &super->pool->quota;
 
 	altmmap_inode_setup_super(sb);
 	sb->s_op = &altmmap_super_ops;
@@ -104,12 +135,13 @@ static void altmmap_kill_sb(struct super_block *sb)
 
 	/* Unmounting syncs, and finds no dentry in use. */
 	if (super) {
+		flush_work(&super->evictor);
 		altmmap_rules_clear(&super->rig.rules);
 		altmmap_rig_sweep(&super->rig, true);
 	}
 	altmmap_kill_tree(sb);
 	if (super)
-		altmmap_quota_put(super->quota);
+		altmmap_pool_put(super->pool);
 	kfree(super);
 }
 

@@ -9,11 +9,10 @@
 
 #include "crash/inject.h"
 #include "mmap/batch.h"
+#include "store/ahead.h"
 #include "store/barrier.h"
-#include "store/borrow.h"
 #include "store/fill.h"
 #include "store/open.h"
-#include "store/revoke.h"
 
 #define WINDOW_MIN 16UL
 
@@ -64,7 +63,7 @@ static struct window window_ahead(struct vm_fault *vmf, struct altmmap_object *o
 	struct vm_area_struct *vma = vmf->vma;
 	pgoff_t end = min(altmmap_end(obj), vma->vm_pgoff + vma_pages(vma));
 
-	/* A page of a locked mapping is there to stay, so it could not be taken back. */
+	/* MLOCK_ONFAULT is to lock no more than was touched. */
 	end = vma->vm_flags & (VM_LOCKED | VM_RAND_READ) ? vmf->pgoff :
 							   altmmap_fill_ahead(obj, vmf, end);
 	return (struct window) { vmf->pgoff, min(end, window_around(vmf, PTRS_PER_PTE).end) };
@@ -110,10 +109,11 @@ static bool window_map(struct vm_fault *vmf, struct altmmap_object *obj, struct 
  */
 static bool batch_map(struct vm_fault *vmf, struct altmmap_object *obj, struct window window)
 {
-	bool write = vmf->flags & FAULT_FLAG_WRITE && may_open(vmf, obj);
 	/* The kernel may map all of a folio that reaches into the window. */
 	pgoff_t start = round_down(window.start, ALTMMAP_RUN_PAGES);
 	pgoff_t end = round_up(window.end, ALTMMAP_RUN_PAGES);
+	bool write = vmf->flags & FAULT_FLAG_WRITE && may_open(vmf, obj) &&
+		     (!obj->sharing || obj->sharing->is_private(obj, start, end));
 
 	if (altmmap_inject_covers(obj, ALTMMAP_READS | (write ? ALTMMAP_WRITES : 0), start, end) ||
 	    (write && altmmap_tracked(obj) && altmmap_open_add(obj, start, end, true)))
@@ -136,7 +136,9 @@ static bool batch_store(struct vm_fault *vmf, struct altmmap_object *obj)
 	folio = altmmap_fill_missing(obj, vmf->pgoff, &(struct altmmap_fill) { .vmf = vmf });
 	if (IS_ERR(folio))
 		return false;
-	err = altmmap_poisoned(folio, vmf->pgoff) ? -EIO : altmmap_step(obj, folio, vmf->pgoff, true);
+	/* The kernel might map all of a large folio, whose other pages have not passed the step. */
+	err = folio_test_large(folio) || altmmap_poisoned(folio, vmf->pgoff) ? -EAGAIN :
+	      altmmap_step(obj, folio, vmf->pgoff, true);
 	altmmap_folio_release(folio);
 	return !err && window_map(vmf, obj, window, true);
 }
@@ -169,6 +171,21 @@ static bool insert_pages(struct vm_fault *vmf, pgoff_t index, struct page **page
 	}
 }
 
+static void borrowed_release(struct altmmap_borrowed *batch)
+{
+	struct folio *folio, *last = NULL;
+	unsigned int i;
+
+	/* Once a folio is unlocked it may be split, so each goes only after its last page. */
+	for (i = 0; i < batch->nr; i++, last = folio) {
+		folio = page_folio(batch->pages[i]);
+		if (last && folio != last)
+			altmmap_folio_release(last);
+	}
+	if (last)
+		altmmap_folio_release(last);
+}
+
 /* Map a window of borrowed pages, and any of the object's own among them, all read-only. */
 static noinline bool batch_load(struct vm_fault *vmf, struct altmmap_object *obj)
 {
@@ -182,7 +199,6 @@ static noinline bool batch_load(struct vm_fault *vmf, struct altmmap_object *obj
 	if (vmf->vma->vm_flags & VM_LOCKED ||
 	    altmmap_inject_covers(obj, ALTMMAP_READS, window.start, window.end))
 		return false;
-	altmmap_area_count(vmf->vma);
 	if (altmmap_store_first(obj, window.start, window.end) < window.end)
 		mapped = window_map(vmf, obj, window, false);
 
@@ -192,10 +208,10 @@ static noinline bool batch_load(struct vm_fault *vmf, struct altmmap_object *obj
 		end = altmmap_store_first(obj, index, window.end);
 		if (end == index)
 			continue;
-		altmmap_borrow_batch(obj, index, end, &batch);
+		obj->sharing->gather(obj, index, end, &batch);
 		if (batch.usable)
 			mapped |= insert_pages(vmf, index, batch.pages, batch.usable);
-		altmmap_borrow_release(&batch);
+		borrowed_release(&batch);
 		/* Most likely the rest has yet to be loaded, too. */
 		if (!batch.usable && index >= vmf->pgoff)
 			break;
@@ -203,7 +219,7 @@ static noinline bool batch_load(struct vm_fault *vmf, struct altmmap_object *obj
 	return mapped;
 }
 
-static bool batch_loan(struct vm_fault *vmf, struct altmmap_object *obj)
+static bool batch_borrowed(struct vm_fault *vmf, struct altmmap_object *obj)
 {
 	bool mapped = false;
 
@@ -226,7 +242,7 @@ bool altmmap_batch_map(struct vm_fault *vmf, struct altmmap_object *obj)
 	if (flags & VM_UFFD_WP || (write && !(flags & VM_SHARED)))
 		return false;
 	if (altmmap_borrows(obj, vmf->pgoff) && !(write && altmmap_store_has(obj, vmf->pgoff)))
-		return batch_loan(vmf, obj);
+		return batch_borrowed(vmf, obj);
 	/* A batch would get in the way of a PMD. */
 	if (obj->flags & ALTMMAP_HUGE)
 		return false;

@@ -14,7 +14,6 @@
 #include "mmap/batch.h"
 #include "mmap/fault.h"
 #include "store/barrier.h"
-#include "store/borrow.h"
 #include "store/fill.h"
 #include "store/revoke.h"
 #include "store/trace.h"
@@ -113,12 +112,10 @@ static struct folio *fault_fill(struct vm_fault *vmf, struct altmmap_object *obj
 	if (!down_read_trylock(&obj->barrier) && down_read_killable(&obj->barrier))
 		return ERR_PTR(-EINTR);
 	fill.size = altmmap_size(obj);
-	if (altmmap_borrows(obj, vmf->pgoff) && !fault_writes(vmf, VM_SHARED)) {
-		altmmap_area_count(vmf->vma);
-		folio = altmmap_borrow_for_fault(obj, vmf->pgoff);
-	} else if (vmf->pgoff < altmmap_pages(fill.size)) {
+	if (altmmap_borrows(obj, vmf->pgoff) && !fault_writes(vmf, VM_SHARED))
+		folio = obj->sharing->borrow(obj, vmf->pgoff, ALTMMAP_TO_MAP);
+	else if (vmf->pgoff < altmmap_pages(fill.size))
 		folio = altmmap_fill_missing(obj, vmf->pgoff, &fill);
-	}
 	up_read(&obj->barrier);
 	return folio;
 }
@@ -140,7 +137,7 @@ static vm_fault_t fault_load(struct fault *fault)
 	if (fault_may_not_wait(fault->vmf))
 		return VM_FAULT_RETRY;
 	unlocked = !(fault->vmf->flags & FAULT_FLAG_TRIED) && fault_unlock(fault);
-	err = obj->ops->load(obj, fault->access.index, false);
+	err = altmmap_fill_load(obj, fault->access.index, false);
 	if (unlocked)
 		return VM_FAULT_RETRY | VM_FAULT_MAJOR;
 	return err ? fault_error(obj, err) : VM_FAULT_MAJOR;
@@ -208,7 +205,7 @@ static vm_fault_t fault_handle(struct fault *fault)
 	if (IS_ERR(folio))
 		return fault_error(obj, PTR_ERR(folio));
 
-	altmmap_fill_claim(obj, folio, ALTMMAP_MARK_FRESH);
+	altmmap_fill_claim(obj, folio);
 	ret = fault_admit(vmf, &fault->access, folio);
 	if (ret) {
 		altmmap_folio_release(folio);
@@ -230,8 +227,6 @@ vm_fault_t altmmap_fault(struct vm_fault *vmf)
 	vm_fault_t ret;
 
 	this_cpu_inc(obj->counts->faults);
-	if (obj->flags & ALTMMAP_HUGE)
-		altmmap_area_count(vmf->vma);
 	ret = fault_handle(&fault);
 
 	/* This access will be back, here or in ->page_mkwrite. */
@@ -329,6 +324,8 @@ static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_acce
 		return ret;
 	}
 
+	if (altmmap_counts_areas(obj))
+		altmmap_area_count(vmf->vma);
 	this_cpu_inc(obj->counts->write_faults);
 	altmmap_object_touch(obj, false);
 	return VM_FAULT_LOCKED;

@@ -2,6 +2,7 @@
 /* read, write and lseek. */
 
 #include <linux/highmem.h>
+#include <linux/slab.h>
 #include <linux/uio.h>
 
 #include "crash/inject.h"
@@ -9,8 +10,8 @@
 #include "mmap/file.h"
 #include "mmap/readwrite.h"
 #include "store/barrier.h"
-#include "store/borrow.h"
 #include "store/fill.h"
+#include "store/tail.h"
 
 /* How many of @length bytes from @pos on lie within the size. */
 static size_t bytes_within(struct altmmap_object *obj, loff_t pos, size_t length)
@@ -30,75 +31,47 @@ static ssize_t copy_out(struct folio *folio, loff_t pos, size_t length, struct i
 	return done ?: -EAGAIN;
 }
 
-/* Copy out of one folio, under the shared barrier. -ENOENT for a hole, -EREMOTE if it is borrowed. */
+/* Copy out of one folio that is borrowed, or not up to date. Returns as read_folio() does. */
+static ssize_t read_locked(struct altmmap_object *obj, loff_t pos, size_t length,
+			   struct iov_iter *to)
+{
+	pgoff_t index = pos >> PAGE_SHIFT;
+	struct folio *folio = altmmap_borrows(obj, index) ?
+			      obj->sharing->borrow(obj, index, ALTMMAP_TO_READ) :
+			      altmmap_store_lock(obj, index);
+	ssize_t ret;
+
+	if (IS_ERR(folio))
+		return PTR_ERR(folio);
+	if (!folio)
+		return altmmap_is_cache(obj) && obj->ops->has(obj, index) ? -ENODATA : -ENOENT;
+
+	ret = altmmap_poisoned(folio, index) ? -EIO :
+	      copy_out(folio, pos, min(length, PAGE_SIZE - offset_in_page(pos)), to);
+	altmmap_folio_release(folio);
+	return ret;
+}
+
+/* Copy out of one folio, under the shared barrier. -ENOENT for a hole, -ENODATA to have it loaded. */
 static ssize_t read_folio(struct altmmap_object *obj, loff_t pos, size_t length,
 			  struct iov_iter *to)
 {
 	struct folio *folio = altmmap_store_get(obj, pos >> PAGE_SHIFT);
 	ssize_t ret;
 
-	/* Only its lock tells whether it is lost, or merely being trimmed. */
+	/* Only its lock tells a stand-in for poison from a folio that ->read_folio is about to remove. */
 	if (folio && unlikely(!folio_test_uptodate(folio))) {
 		folio_put(folio);
-		folio = altmmap_store_lock(obj, pos >> PAGE_SHIFT);
-		if (folio && !folio_test_uptodate(folio)) {
-			altmmap_folio_release(folio);
-			return -EIO;
-		}
-		if (folio)
-			folio_unlock(folio);
+		folio = NULL;
 	}
-	if (!folio && altmmap_is_cache(obj))
-		return PTR_ERR(obj->ops->find(obj, pos >> PAGE_SHIFT)) ?: -ENOENT;
 	if (!folio)
-		return altmmap_borrows(obj, pos >> PAGE_SHIFT) ? -EREMOTE : -ENOENT;
+		return read_locked(obj, pos, length, to);
 
 	if (mapping_writably_mapped(&obj->mapping))
 		flush_dcache_folio(folio);
 	length = altmmap_folio_usable(folio, pos, length);
 	ret = length ? copy_out(folio, pos, length, to) : -EIO;
 	folio_put(folio);
-	return ret;
-}
-
-/* FICLONE empties the old loan before it brings the new one, so only the barrier proves a hole. */
-static ssize_t read_hole(struct altmmap_object *obj, pgoff_t index)
-{
-	struct folio *folio;
-	bool hole;
-
-	if (down_read_killable(&obj->barrier))
-		return -EINTR;
-	folio = obj->ops->find(obj, index);
-	if (!IS_ERR_OR_NULL(folio))
-		altmmap_folio_release(folio);
-	hole = !folio && !altmmap_store_has(obj, index) && index < altmmap_end(obj);
-	up_read(&obj->barrier);
-	return hole ? -ENOENT : 0;
-}
-
-/* As read_folio(), for a borrowed page and without the barrier. */
-static ssize_t read_borrowed(struct altmmap_object *obj, loff_t pos, size_t length,
-			     struct iov_iter *to)
-{
-	pgoff_t index = pos >> PAGE_SHIFT;
-	struct folio *folio = altmmap_borrow_quietly(obj, index);
-	ssize_t ret;
-
-	if (IS_ERR(folio))
-		return folio == ERR_PTR(-EHWPOISON) ? -EIO : PTR_ERR(folio);
-
-	/* The loan has a hole for each page that the object has replaced or dropped since. */
-	if (altmmap_store_has(obj, index) || bytes_within(obj, pos, length) < length)
-		ret = 0;
-	else if (!folio)
-		ret = read_hole(obj, index);
-	else if (altmmap_poisoned(folio, index))
-		ret = -EIO;
-	else
-		ret = copy_out(folio, pos, min(length, PAGE_SIZE - offset_in_page(pos)), to);
-	if (folio)
-		altmmap_folio_release(folio);
 	return ret;
 }
 
@@ -115,14 +88,12 @@ static ssize_t read_some(struct altmmap_object *obj, loff_t pos, size_t length, 
 	length = bytes_within(obj, pos, length);
 	ret = length ? read_folio(obj, pos, length, to) : 0;
 	up_read(&obj->barrier);
-	if (ret == -EREMOTE)
-		ret = read_borrowed(obj, pos, length, to);
 
 	switch (ret) {
 	case -ENOENT:
 		return iov_iter_zero(min(length, PAGE_SIZE - offset_in_page(pos)), to) ?: -EFAULT;
 	case -ENODATA:
-		return obj->ops->load(obj, pos >> PAGE_SHIFT, false);
+		return altmmap_fill_load(obj, pos >> PAGE_SHIFT, false);
 	case -EAGAIN:
 		/* A buffer of the kernel's does not fault, so it is full. */
 		return user_backed_iter(to) && !fault_in_iov_iter_writeable(to, 1) ? 0 : -EFAULT;
@@ -160,7 +131,7 @@ ssize_t altmmap_read_iter(struct kiocb *iocb, struct iov_iter *to)
 	return done ?: ret;
 }
 
-/* Copy into one folio, under the shared barrier. Returns 0 for the caller to try again. */
+/* Copy into one folio, under the shared barrier. 0 if @from is not mapped; -EAGAIN to try again. */
 static ssize_t write_folio(struct altmmap_object *obj, loff_t pos, size_t length,
 			   struct iov_iter *from)
 {
@@ -188,26 +159,53 @@ static ssize_t write_folio(struct altmmap_object *obj, loff_t pos, size_t length
 			altmmap_object_set_size(obj, pos + ret);
 	}
 	altmmap_folio_release(folio);
-	return ret == -EAGAIN ? 0 : ret;
+	return ret;
+}
+
+static ssize_t write_resident(struct file *file, loff_t pos, struct iov_iter *from)
+{
+	struct altmmap_object *obj = file->private_data;
+	size_t length = iov_iter_count(from);
+	ssize_t ret;
+
+	do {
+		if (fatal_signal_pending(current) || down_read_killable(&obj->barrier))
+			return -EINTR;
+		if (altmmap_is_node(file))
+			length = bytes_within(obj, pos, length);
+		ret = length ? write_folio(obj, pos, length, from) : -ENOSPC;
+		up_read(&obj->barrier);
+		if (ret == -ENODATA)
+			ret = altmmap_fill_load(obj, pos >> PAGE_SHIFT, false) ?: -EAGAIN;
+	} while (ret == -EAGAIN);
+	return ret;
+}
+
+/* Write @length bytes of one page by way of a buffer, which nothing can unmap. */
+static ssize_t write_bounced(struct file *file, loff_t pos, size_t length, struct iov_iter *from)
+{
+	struct kvec buffer = { kmalloc(length, GFP_KERNEL_ACCOUNT) };
+	struct iov_iter bounced;
+	ssize_t ret;
+
+	if (!buffer.iov_base)
+		return -ENOMEM;
+	buffer.iov_len = copy_from_iter(buffer.iov_base, length, from);
+	iov_iter_kvec(&bounced, WRITE, &buffer, 1, buffer.iov_len);
+	ret = buffer.iov_len ? write_resident(file, pos, &bounced) : -EFAULT;
+	iov_iter_revert(from, iov_iter_count(&bounced));
+	kfree(buffer.iov_base);
+	return ret;
 }
 
 static ssize_t write_some(struct file *file, loff_t pos, struct iov_iter *from)
 {
-	size_t length = iov_iter_count(from);
-	size_t in_page = min(length, PAGE_SIZE - offset_in_page(pos));
-	struct altmmap_object *obj = file->private_data;
-	ssize_t ret;
+	size_t in_page = min(iov_iter_count(from), PAGE_SIZE - offset_in_page(pos));
 
 	if (fault_in_iov_iter_readable(from, in_page) == in_page)
 		return -EFAULT;
-	if (fatal_signal_pending(current) || down_read_killable(&obj->barrier))
-		return -EINTR;
-
-	if (altmmap_is_node(file))
-		length = bytes_within(obj, pos, length);
-	ret = length ? write_folio(obj, pos, length, from) : -ENOSPC;
-	up_read(&obj->barrier);
-	return ret == -ENODATA ? obj->ops->load(obj, pos >> PAGE_SHIFT, false) : ret;
+	/* If the buffer is a relative's mapping of the folio, the step unmaps it every time. */
+	return write_resident(file, pos, from) ?: write_bounced(file, pos, in_page, from);
 }
 
 /* Exclude other writers, and drop the setuid bits that a change must not keep. */

@@ -6,8 +6,8 @@
 #include "backing/writer.h"
 #include "mmap/fault.h"
 #include "mmap/vm.h"
-#include "store/barrier.h"
 #include "store/revoke.h"
+#include "store/tail.h"
 
 /* The VMA's reference to the handle of altmmap_writer_map(), or NULL. */
 static struct file *vma_handle(struct vm_area_struct *vma)
@@ -32,11 +32,7 @@ static void altmmap_vm_close(struct vm_area_struct *vma)
 	if (altmmap_counts_areas(obj))
 		altmmap_area_uncount(vma);
 	if (vma->vm_flags & VM_SHARED) {
-		if (!altmmap_tail_is_zero(obj)) {
-			down_write(&obj->barrier);
-			altmmap_tail_zero(obj, NULL);
-			altmmap_barrier_unlock(obj);
-		}
+		altmmap_tail_close(obj);
 		/* Its stores may have needed no fault. */
 		if (!altmmap_tracked(obj) && vma->vm_flags & VM_WRITE)
 			altmmap_object_touch(obj, false);

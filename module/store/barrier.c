@@ -3,14 +3,13 @@
  * The step and the barrier: the one mechanism under every feature.
  *
  * Before a store or a write changes a page, the page passes the step, which
- * saves it for every image and marks it open. After that it changes unseen. The
+ * saves it for all who share it and marks it open. After that it changes unseen. The
  * barrier holds off the step and write-protects the open pages. When it has
  * done the last one nothing can change, so what it sees is a consistent cut,
  * and its cost follows the pages written, not the size.
  *
- * Truncation, hole punching and rollback hold the barrier themselves. They use
- * the step's two halves directly: altmmap_images_save(), then
- * altmmap_barrier_report().
+ * Truncation, hole punching and rollback hold the barrier themselves. They prepare
+ * what can fail, and use altmmap_step_prepared() and altmmap_barrier_report().
  */
 
 #include <linux/delay.h>
@@ -18,11 +17,10 @@
 
 #include "store/barrier.h"
 #include "store/folios.h"
-#include "store/image.h"
 #include "store/open.h"
 #include "store/revoke.h"
+#include "store/tail.h"
 #include "store/trace.h"
-#include "store/trim.h"
 
 #define WATCH_MAX_RUNS	(1UL << 20)
 #define SECOND_LOOKS	6
@@ -40,16 +38,23 @@ int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index,
 	int err;
 
 	if (!altmmap_tracked(obj) || altmmap_folio_writable(folio) ||
-	    (!exposed && !altmmap_observed(obj) && !altmmap_folio_lent(folio)))
+	    (!exposed && !altmmap_observed(obj) && !obj->sharing))
 		return 0;
 
 	/* Spare each write(2) a pass over all pages of a huge folio. */
 	if (!exposed && altmmap_folio_huge(folio) && altmmap_open_all(obj, start, end))
 		return 0;
 
-	err = altmmap_images_save(obj, folio, start, end);
+	if (ALTMMAP_SPREADS_DIRTY && exposed && !whole) {
+		if (obj->was_observed && altmmap_store_split(obj, folio))
+			return -EAGAIN;
+		start = folio->index;
+		end = folio_next_index(folio);
+	}
+
+	err = obj->sharing ? obj->sharing->change(obj, folio, start, end, 0) : 0;
 	if (!err)
-		err = folio->mapping ? altmmap_open_add(obj, start, end, exposed) : -EAGAIN;
+		err = altmmap_open_add(obj, start, end, exposed);
 	if (err)
 		return err;
 	if (altmmap_is_cache(obj))
@@ -58,6 +63,26 @@ int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index,
 		folio_set_checked(folio);
 	altmmap_barrier_wake(obj);
 	return 0;
+}
+
+/*
+ * The first folio in a range, locked and free to change within that range, or NULL.
+ * The caller holds the barrier exclusively, and has prepared the range.
+ */
+struct folio *altmmap_step_prepared(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	struct folio *folio;
+	pgoff_t next = start;
+
+	while ((folio = altmmap_store_next(obj, &next, end, XA_PRESENT))) {
+		if (!obj->sharing ||
+		    obj->sharing->change(obj, folio, max(start, folio->index), min(end, next),
+					 ALTMMAP_ANY_SLACK) != -EAGAIN)
+			break;
+		altmmap_folio_release(folio);
+		next = start;
+	}
+	return folio;
 }
 
 /* Tell every watch that a range has changed. */
@@ -98,47 +123,6 @@ bool altmmap_watch_has_news(struct altmmap_object *obj, struct altmmap_watch *wa
 	return READ_ONCE(watch->changed.nr) || READ_ONCE(watch->spill_end);
 }
 
-/* The folio that holds the bytes between the size and the end of its page, or NULL. */
-static struct folio *tail_find(struct altmmap_object *obj, loff_t size)
-{
-	return offset_in_page(size) ? altmmap_store_get(obj, size >> PAGE_SHIFT) : NULL;
-}
-
-/* A hint that needs no lock. */
-bool altmmap_tail_is_zero(struct altmmap_object *obj)
-{
-	loff_t size = altmmap_size(obj);
-	struct folio *folio = tail_find(obj, size);
-	bool zero = true;
-
-	if (folio) {
-		zero = PageHWPoison(folio_file_page(folio, size >> PAGE_SHIFT)) ||
-		       !memchr_inv(altmmap_folio_byte(folio, size), 0,
-				   PAGE_SIZE - offset_in_page(size));
-		folio_put(folio);
-	}
-	return zero;
-}
-
-/*
- * Wipe what mappings have stored past the end. Those bytes belong to nobody, so
- * this takes no step. The caller keeps the size from changing, and may have the
- * folio @locked already. Without its lock, migration could copy the old bytes.
- */
-void altmmap_tail_zero(struct altmmap_object *obj, struct folio *locked)
-{
-	pgoff_t index = obj->size >> PAGE_SHIFT;
-	struct folio *folio;
-
-	if (!offset_in_page(obj->size))
-		return;
-	folio = locked && folio_contains(locked, index) ? locked : altmmap_store_lock(obj, index);
-	if (folio)
-		altmmap_folio_zero(folio, obj->size, round_up(obj->size, PAGE_SIZE));
-	if (folio && folio != locked)
-		altmmap_folio_release(folio);
-}
-
 /* One walk over the open pages. */
 struct protect {
 	struct altmmap_object *obj;
@@ -146,6 +130,7 @@ struct protect {
 	pgoff_t unmapped;		/* the end of what was last unmapped in bulk */
 	pgoff_t done;			/* the end of the last folio, which may span groups */
 	bool held;			/* that folio */
+	bool any_held;
 	bool doubtful;			/* a folio is held, but perhaps not for long */
 	bool last_look;
 	unsigned long pages;
@@ -156,11 +141,12 @@ static bool protect_folio(struct protect *walk, struct folio *folio, bool stuck)
 {
 	folio_clear_checked(folio);
 	if (folio_mkclean(folio))
-		walk->obj->stored = true;
-	if (!altmmap_folio_held(folio))
+		WRITE_ONCE(walk->obj->stored, true);
+	if (altmmap_folio_lent(folio) || !altmmap_folio_held(folio))
 		return false;
 
-	altmmap_revoke(&walk->obj->mapping, folio, folio->index, folio_next_index(folio));
+	altmmap_store_revoke(walk->obj, folio);
+	walk->any_held = true;
 	walk->doubtful |= !stuck && !folio_maybe_dma_pinned(folio);
 	return true;
 }
@@ -178,7 +164,7 @@ static void protect_in_bulk(struct protect *walk, struct folio *folio, pgoff_t s
 		return;
 	walk->unmapped = end;
 	altmmap_store_unmap(walk->obj, start, end);
-	walk->obj->stored = true;
+	WRITE_ONCE(walk->obj->stored, true);
 }
 
 /* Returns those of the group's pages that have to stay open. */
@@ -226,6 +212,7 @@ static int protect_walk(struct protect *walk, pgoff_t index)
 /*
  * Faults, zaps and futexes hold a folio for a moment, and look like I/O meanwhile.
  * Give them a few milliseconds, unless a store waits for us: that may be the holder.
+ * This only spares work, as a page that stays open is safe.
  */
 static int protect_look_again(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
@@ -253,6 +240,8 @@ int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t e
 	struct protect walk = { obj, end };
 	int err = protect_walk(&walk, start);
 
+	if (!err && walk.any_held)
+		err = altmmap_areas_outwait(obj);
 	if (!err && walk.doubtful)
 		err = protect_look_again(obj, start, end);
 	if (!err && start < altmmap_end(obj) && altmmap_end(obj) <= end)
@@ -260,40 +249,6 @@ int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t e
 	if (walk.pages)
 		altmmap_barrier_wake(obj);
 	trace_altmmap_barrier(obj, walk.pages);
-	return err;
-}
-
-/* A page that is still open can change without a step, so no image may share it. */
-int altmmap_barrier_save_pinned(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
-{
-	struct altmmap_group group;
-	struct folio *folio;
-	unsigned int bit;
-	int err = 0;
-
-	while (!err && altmmap_open_next(obj, &start, end, &group)) {
-		for_each_set_bit(bit, &group.pages, ALTMMAP_GROUP_PAGES) {
-			folio = err ? NULL : altmmap_store_lock(obj, group.start + bit);
-			if (!folio)
-				continue;
-			err = altmmap_images_save(obj, folio, group.start + bit, group.start + bit + 1);
-			altmmap_folio_release(folio);
-		}
-	}
-	return err;
-}
-
-/* Attach @image as a cut of the object, which has just been write-protected. */
-int altmmap_barrier_freeze(struct altmmap_object *obj, struct altmmap_image *image)
-{
-	int err;
-
-	altmmap_image_attach(obj, image);
-	err = altmmap_barrier_save_pinned(obj, 0, ALTMMAP_END);
-	if (err) {
-		altmmap_image_detach(obj, image);
-		altmmap_image_free(obj, image);
-	}
 	return err;
 }
 
@@ -321,39 +276,21 @@ int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	int err = altmmap_barrier_protect(obj, start, end);
 
-	if (!altmmap_tracked(obj) && mapping_writably_mapped(&obj->mapping))
-		obj->stored = true;
-	if (obj->stored)
+	if (READ_ONCE(obj->stored) ||
+	    (!altmmap_tracked(obj) && mapping_writably_mapped(&obj->mapping))) {
+		WRITE_ONCE(obj->stored, false);
 		altmmap_object_touch(obj, true);
-	obj->stored = false;
+	}
 	return err;
 }
 
-/*
- * The last barrier, as the inode is evicted. Watches and images may live on. The
- * folios that those share pass to @foster, a regular inode of the greatest size.
- */
-void altmmap_barrier_retire(struct altmmap_object *obj, struct inode *foster)
+/* No mapping is left, so all that is open goes to the trackers as it is. */
+void altmmap_barrier_last(struct altmmap_object *obj)
 {
 	struct altmmap_group group;
-	struct folio *folio;
 	pgoff_t index = 0;
 
-	altmmap_trim_delist(obj);
-	down_write(&obj->barrier);
 	while (obj->nr_trackers && altmmap_open_next(obj, &index, ALTMMAP_END, &group))
 		report_group(obj, &group);
 	xa_destroy(&obj->open);
-
-	/* The kernel looks at the host under a folio's lock, and each is taken below. */
-	WRITE_ONCE(obj->mapping.host, foster);
-	obj->inode->i_mapping = &obj->inode->i_data;
-	WRITE_ONCE(obj->inode, NULL);
-	for (index = 0; (folio = altmmap_store_next(obj, &index, ALTMMAP_END, XA_PRESENT));
-	     altmmap_folio_release(folio))
-		if (!altmmap_images_share(obj, folio->index, index))
-			altmmap_store_remove(obj, folio);
-	altmmap_store_recount(obj);
-	altmmap_barrier_unlock(obj);
-	wake_up_interruptible_poll(&obj->wait, EPOLLHUP);
 }

@@ -4,7 +4,7 @@
 
 #include <linux/poll.h>
 
-#include "store/image.h"
+#include "store/object.h"
 
 /*
  * What one watcher has yet to collect. Ranges that find no room in @changed
@@ -18,20 +18,16 @@ struct altmmap_watch {
 };
 
 int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index, bool exposed);
+struct folio *altmmap_step_prepared(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 
 int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
-int altmmap_barrier_save_pinned(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
-int altmmap_barrier_freeze(struct altmmap_object *obj, struct altmmap_image *image);
 int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_barrier_report(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
-void altmmap_barrier_retire(struct altmmap_object *obj, struct inode *foster);
+void altmmap_barrier_last(struct altmmap_object *obj);
 
 int altmmap_barrier_watch(struct altmmap_object *obj, struct altmmap_watch *watch);
 void altmmap_barrier_unwatch(struct altmmap_object *obj, struct altmmap_watch *watch);
 bool altmmap_watch_has_news(struct altmmap_object *obj, struct altmmap_watch *watch);
-
-bool altmmap_tail_is_zero(struct altmmap_object *obj);
-void altmmap_tail_zero(struct altmmap_object *obj, struct folio *locked);
 
 /* Has all of the locked @folio passed the step for a mapping, since it was write-protected? */
 static inline bool altmmap_folio_writable(struct folio *folio)

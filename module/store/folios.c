@@ -1,204 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * The sparse store: folios in a page cache of the object's own.
- *
- * So the kernel can find, count, lock, move and split them. It cannot take one
- * away: the mapping is unevictable, and every folio stays dirty, with nowhere to
- * be written to. Lookups are lockless; a locked folio stays as and where it is.
- *
- * A folio that is not up to date is being trimmed, or else stands in for one
- * that memory has failed under.
- */
-
-#include <linux/highmem.h>
-#include <linux/sched.h>
+/* An object's own folios: counting them against its limits, and taking them away. */
 
 #include "store/folios.h"
-#include "store/open.h"
 #include "store/revoke.h"
-#include "store/trim.h"
-
-/* Unless the poisoned folio leaves, the kernel takes the failure for unhandled. */
-static int store_error_remove(struct address_space *mapping, struct folio *folio)
-{
-	XA_STATE(xas, &mapping->i_pages, folio->index);
-	struct folio *stand_in;
-
-	if (folio_mapped(folio) || folio_test_large(folio))
-		return -EBUSY;
-	stand_in = folio_alloc(ALTMMAP_GFP_TRY, 0);
-	if (!stand_in)
-		return -ENOMEM;
-
-	/*
-	 * @folio has been uncharged, which replace_page_cache_folio() warns of.
-	 * The stand-in has no cgroup either, and so must stay off the LRU.
-	 */
-	folio_set_dirty(stand_in);
-	stand_in->mapping = mapping;
-	stand_in->index = folio->index;
-	lruvec_stat_add_folio(stand_in, NR_FILE_PAGES);
-	lruvec_stat_sub_folio(folio, NR_FILE_PAGES);
-
-	xas_lock_irq(&xas);
-	xas_store(&xas, stand_in);
-	folio->mapping = NULL;
-	xas_unlock_irq(&xas);
-	folio_put(folio);
-	return 0;
-}
-
-ALTMMAP_ERROR_REMOVE_GLUE(store_error_remove)
-
-/*
- * A split drops the pages past i_size, and accounts dirty ones as cleaned: in counters
- * that they never were in, and to a writeback context that the inode may lack. So a
- * large @folio that reaches there gets private data, which a split has to ask us for.
- */
-void altmmap_store_keep_whole(struct altmmap_object *obj, struct folio *folio)
-{
-	if (folio_test_large(folio) && folio_next_index(folio) > altmmap_end(obj) &&
-	    !folio_test_private(folio))
-		folio_attach_private(folio, obj);
-}
-
-static bool store_release(struct folio *folio, gfp_t gfp)
-{
-	if (folio_next_index(folio) > altmmap_end(folio_get_private(folio)))
-		return false;
-	folio_detach_private(folio);
-	return true;
-}
-
-static void store_invalidate(struct folio *folio, size_t offset, size_t length)
-{
-	if (length == folio_size(folio))
-		folio_detach_private(folio);
-}
-
-/* Without ->read_folio, read-ahead adds nothing. Dirty folios are never collapsed. */
-static const struct address_space_operations store_aops = {
-	.dirty_folio	= noop_dirty_folio,
-	.migrate_folio	= filemap_migrate_folio,
-	.release_folio	= store_release,
-	.invalidate_folio = store_invalidate,
-	ALTMMAP_ERROR_REMOVE(store_error_remove),
-};
-
-void altmmap_store_init(struct altmmap_object *obj)
-{
-	struct address_space *mapping = &obj->mapping;
-
-	address_space_init_once(mapping);
-	init_rwsem(&mapping->invalidate_lock);
-	mapping->host = obj->inode;
-	mapping->a_ops = &store_aops;
-	mapping_set_gfp_mask(mapping, GFP_HIGHUSER_MOVABLE);
-	mapping_set_unevictable(mapping);
-	/*
-	 * This bounds only what the kernel would allocate. If it allowed huge folios,
-	 * MADV_COLLAPSE would map ours without a fault: past the end, or under a rule.
-	 */
-	mapping_set_folio_order_range(mapping, 0, ALTMMAP_RUN_ORDER);
-}
-
-/* Pin what an RCU lookup found. False if it has left the store meanwhile. */
-static __always_inline bool store_hold(struct xa_state *xas, struct folio *folio)
-{
-	if (xas_retry(xas, folio) || !folio_try_get(folio))
-		return false;
-	if (likely(folio == xas_reload(xas)))
-		return true;
-	folio_put(folio);
-	return false;
-}
-
-static __always_inline struct folio *store_get(struct altmmap_object *obj, pgoff_t index)
-{
-	XA_STATE(xas, &obj->mapping.i_pages, index);
-	struct folio *folio;
-
-	rcu_read_lock();
-	do {
-		xas_reset(&xas);
-		folio = xas_load(&xas);
-	} while (folio && !store_hold(&xas, folio));
-	rcu_read_unlock();
-	return folio;
-}
-
-/* Lock a folio that a lookup found. False, having put it, if the lookup is to be repeated. */
-static __always_inline bool store_lock(struct altmmap_object *obj, struct folio *folio)
-{
-	altmmap_folio_lock(folio);
-	if (likely(folio->mapping && (folio_test_uptodate(folio) || !READ_ONCE(obj->trimming))))
-		return true;
-	altmmap_folio_release(folio);
-	altmmap_trim_wait(obj);
-	return false;
-}
-
-/* The folio at @index, with a reference, or NULL. */
-struct folio *altmmap_store_get(struct altmmap_object *obj, pgoff_t index)
-{
-	return store_get(obj, index);
-}
-
-/* The same, locked. */
-struct folio *altmmap_store_lock(struct altmmap_object *obj, pgoff_t index)
-{
-	struct folio *folio;
-
-	do
-		folio = store_get(obj, index);
-	while (folio && !store_lock(obj, folio));
-	return folio;
-}
-
-/* The first folio in a range that passes @filter, with a reference, or NULL. */
-struct folio *altmmap_store_find(struct altmmap_object *obj, pgoff_t start, pgoff_t end,
-				 xa_mark_t filter)
-{
-	XA_STATE(xas, &obj->mapping.i_pages, start);
-	struct folio *folio;
-
-	if (start >= end)
-		return NULL;
-
-	rcu_read_lock();
-	do {
-		xas_set(&xas, start);
-		if (filter == XA_PRESENT)
-			folio = xas_find(&xas, end - 1);
-		else
-			folio = xas_find_marked(&xas, end - 1, filter);
-	} while (folio && !store_hold(&xas, folio));
-	rcu_read_unlock();
-	return folio;
-}
-
-/* As altmmap_store_find(), but locks the folio and moves *@index past it. */
-struct folio *altmmap_store_next(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
-				 xa_mark_t filter)
-{
-	struct folio *folio;
-
-	/* On behalf of every walk over the store. */
-	cond_resched();
-	do
-		folio = altmmap_store_find(obj, *index, end, filter);
-	while (folio && !store_lock(obj, folio));
-
-	if (folio)
-		*index = folio_next_index(folio);
-	return folio;
-}
-
-/* The first resident index in a range, or @end. */
-pgoff_t altmmap_store_first(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
-{
-	return start < end && xa_find(&obj->mapping.i_pages, &start, end - 1, XA_PRESENT) ? start : end;
-}
 
 /*
  * Estimate how many pages just before @index are resident, as a power of two
@@ -222,13 +26,23 @@ unsigned long altmmap_store_count_huge(struct altmmap_object *obj)
 	pgoff_t index = 0;
 
 	while (obj->flags & ALTMMAP_HUGE && !fatal_signal_pending(current) &&
-	       (folio = altmmap_store_find(obj, index, ALTMMAP_END, XA_PRESENT))) {
+	       (folio = altmmap_space_find(&obj->mapping, index, ALTMMAP_END, XA_PRESENT))) {
 		nr += altmmap_folio_huge(folio);
 		index = round_up(folio_next_index(folio), ALTMMAP_HUGE_PAGES);
 		folio_put(folio);
 		cond_resched();
 	}
 	return nr;
+}
+
+/* The first page of a range that is resident or borrowed, or @end. Under the barrier. */
+pgoff_t altmmap_next_data(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
+{
+	end = altmmap_store_first(obj, index, end);
+	if (!altmmap_borrows(obj, index))
+		return end;
+	/* A borrowed page may have become resident meanwhile. */
+	return altmmap_store_first(obj, index, obj->sharing->next(obj, index, end));
 }
 
 void altmmap_store_mark(struct altmmap_object *obj, pgoff_t index, xa_mark_t mark, bool set)
@@ -243,7 +57,20 @@ void altmmap_store_mark(struct altmmap_object *obj, pgoff_t index, xa_mark_t mar
 	xa_unlock_irq(xa);
 }
 
-static bool store_charge(struct altmmap_object *obj, struct folio *folio, xa_mark_t mark)
+/*
+ * A split drops the pages past i_size, and accounts dirty ones as cleaned: in counters
+ * that they never were in, and to a writeback context that the inode may lack. So a
+ * large @folio that reaches there gets private data, which a split has to ask us for.
+ */
+void altmmap_store_keep_whole(struct altmmap_object *obj, struct folio *folio)
+{
+	if (folio_test_large(folio) && folio_next_index(folio) > altmmap_end(obj) &&
+	    !folio_test_private(folio))
+		folio_attach_private(folio, obj);
+}
+
+static bool store_charge(struct altmmap_object *obj, struct folio *folio, xa_mark_t mark,
+			 unsigned long slack)
 {
 	struct xarray *xa = &obj->mapping.i_pages;
 	unsigned long nr = folio_nr_pages(folio);
@@ -251,7 +78,7 @@ static bool store_charge(struct altmmap_object *obj, struct folio *folio, xa_mar
 
 	xa_lock_irq(xa);
 	fits = (!obj->max_resident || obj->resident + nr <= obj->max_resident) &&
-	       !altmmap_quota_charge(obj->quota, nr);
+	       !altmmap_quota_try(obj->quota, nr, slack);
 	if (fits) {
 		WRITE_ONCE(obj->resident, obj->resident + nr);
 		if (mark != XA_PRESENT)
@@ -261,33 +88,12 @@ static bool store_charge(struct altmmap_object *obj, struct folio *folio, xa_mar
 	return fits;
 }
 
-static void store_uncharge(struct altmmap_object *obj, unsigned long nr)
-	__must_hold(&obj->mapping.i_pages.xa_lock)
-{
-	WRITE_ONCE(obj->resident, obj->resident - nr);
-	altmmap_quota_uncharge(obj->quota, nr);
-}
-
-/* A split drops pages, and only ->nrpages tells. A folio is charged while it counts there. */
-void altmmap_store_recount(struct altmmap_object *obj)
+/* @nr pages have come or, if negative, gone. Their charge is the caller's business. */
+void altmmap_store_count(struct altmmap_object *obj, long nr)
 {
 	xa_lock_irq(&obj->mapping.i_pages);
-	if (obj->resident > obj->mapping.nrpages)
-		store_uncharge(obj, obj->resident - obj->mapping.nrpages);
+	WRITE_ONCE(obj->resident, obj->resident + nr);
 	xa_unlock_irq(&obj->mapping.i_pages);
-}
-
-/* It is charged after it has its place, so of two faults on one page only the winner needs room. */
-static int store_admit(struct altmmap_object *obj, struct folio *folio, bool needed, xa_mark_t mark)
-{
-	/* The hole may be one that a trim has just made, and will sweep once more. */
-	if (READ_ONCE(obj->trimming))
-		return -EEXIST;
-	while (!store_charge(obj, folio, mark))
-		if (!needed || (altmmap_is_cache(obj) && !obj->ops->expect(obj, 1)) ||
-		    !altmmap_make_room(obj->quota, 1))
-			return -ENOSPC;
-	return 0;
 }
 
 /**
@@ -297,33 +103,34 @@ static int store_admit(struct altmmap_object *obj, struct folio *folio, bool nee
  * @index: where
  * @gfp: ALTMMAP_GFP, or ALTMMAP_GFP_TRY if nothing is to give way for it
  * @mark: what to mark it with, or XA_PRESENT
+ * @slack: as for altmmap_quota_charge()
  *
  * Return: 0 with the folio locked; -EEXIST if the caller should look again;
  * -ENOSPC or -ENOMEM.
  */
 int altmmap_store_add(struct altmmap_object *obj, struct folio *folio, pgoff_t index, gfp_t gfp,
-		      xa_mark_t mark)
+		      xa_mark_t mark, unsigned long slack)
 {
 	int err;
 
 	lockdep_assert_held(&obj->barrier);
 	/* Orders the contents before any mapping of them. */
 	__folio_mark_uptodate(folio);
-	folio_set_dirty(folio);
-	err = filemap_add_folio(&obj->mapping, folio, index,
-				gfp & (GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN));
+	err = altmmap_space_add(&obj->mapping, folio, index, gfp);
 	if (err)
 		return err;
-
 	altmmap_store_keep_whole(obj, folio);
-	err = store_admit(obj, folio, gfp == ALTMMAP_GFP,
-			  altmmap_is_cache(obj) ? obj->ops->new_mark : mark);
-	if (err) {
-		generic_error_remove_folio(&obj->mapping, folio);
-		folio_unlock(folio);
-		altmmap_trim_wait(obj);
+
+	/* Charged once it has its place: of two faults on one page, only the winner needs room. */
+	while (!store_charge(obj, folio, obj->ops ? obj->ops->new_mark : mark, slack)) {
+		if (gfp != ALTMMAP_GFP || (obj->ops && !obj->ops->expect(obj, 1)) ||
+		    !altmmap_make_room(obj->quota, 1)) {
+			altmmap_space_remove(folio);
+			folio_unlock(folio);
+			return -ENOSPC;
+		}
 	}
-	return err;
+	return 0;
 }
 
 /* Take pages out of the object's own mappings. Private copies of them stay. */
@@ -333,27 +140,26 @@ void altmmap_store_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 		unmap_mapping_range(&obj->mapping, altmmap_bytes(start), altmmap_bytes(end - start), 0);
 }
 
-/*
- * Put @twin, which is new and has the same contents, in the place of the locked and
- * write-protected @folio. The caller's reference to @twin is used up.
- */
-void altmmap_store_replace(struct altmmap_object *obj, struct folio *folio, struct folio *twin)
+/* Take the locked @folio out of every mapping, the borrowers' too. */
+void altmmap_store_revoke(struct altmmap_object *obj, struct folio *folio)
 {
-	long more = folio_nr_pages(folio) - 1;
+	if (altmmap_folio_reachable(folio))
+		altmmap_store_unmap(obj, folio->index, folio_next_index(folio));
+	if (altmmap_folio_lent(folio))
+		obj->sharing->withdraw(obj, folio);
+}
 
-	altmmap_revoke_all(obj, folio);
-	__folio_mark_uptodate(twin);
-	folio_set_dirty(twin);
-	folio_lock(twin);
-	if (folio_test_private(folio))
-		folio_attach_private(twin, folio_detach_private(folio));
-
-	/* The page cache has a reference for each page, but this moves only one. */
-	folio_ref_add(twin, more);
-	replace_page_cache_folio(folio, twin);
-	folio_ref_sub(folio, more);
-	folio_add_lru(twin);
-	altmmap_folio_release(twin);
+/*
+ * Put base pages in the place of the locked, large @folio. False if the object's own I/O
+ * may be holding it, since that has to go on seeing the object.
+ */
+bool altmmap_store_split(struct altmmap_object *obj, struct folio *folio)
+{
+	altmmap_store_revoke(obj, folio);
+	if (!altmmap_folio_lent(folio) && altmmap_folio_held(folio))
+		return false;
+	altmmap_space_replace(folio, true);
+	return true;
 }
 
 /*
@@ -362,52 +168,8 @@ void altmmap_store_replace(struct altmmap_object *obj, struct folio *folio, stru
  */
 void altmmap_store_remove(struct altmmap_object *obj, struct folio *folio)
 {
-	altmmap_revoke_all(obj, folio);
-	/* The allocator keeps poison out of use only if it comes as a base page. */
-	if (folio_test_large(folio) && folio_test_has_hwpoisoned(folio))
-		folio_get(folio);
-
-	xa_lock_irq(&obj->mapping.i_pages);
-	store_uncharge(obj, folio_nr_pages(folio));
-	xa_unlock_irq(&obj->mapping.i_pages);
-	/* Whatever its name says, this is how a module truncates one folio. */
-	generic_error_remove_folio(&obj->mapping, folio);
-}
-
-/* Remove the pages of a range, but for those of a huge folio that reaches beyond it. */
-void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
-{
-	pgoff_t index = start, first;
-	struct folio *folio;
-	bool whole, huge;
-
-	lockdep_assert_held_write(&obj->barrier);
-	/* One pass over the page tables is much cheaper than one per folio. */
-	altmmap_store_unmap(obj, start, end);
-	while ((folio = altmmap_store_next(obj, &index, end, XA_PRESENT))) {
-		first = folio->index;
-		whole = first >= start && index <= end;
-		huge = altmmap_folio_huge(folio);
-		if (whole)
-			altmmap_store_remove(obj, folio);
-		altmmap_folio_release(folio);
-		if (!whole && !huge)
-			altmmap_trim_range(obj, max(first, start), min(index, end));
-	}
-	altmmap_open_forget(obj, start, end);
-	altmmap_store_recount(obj);
-}
-
-/* Zero the bytes of a range that lie in @folio. A poisoned page stays unreadable as it is. */
-void altmmap_folio_zero(struct folio *folio, loff_t from, loff_t to)
-{
-	loff_t next;
-
-	from = max(from, altmmap_bytes(folio->index));
-	to = min(to, altmmap_bytes(folio_next_index(folio)));
-	for (; from < to; from = next) {
-		next = min(to, round_down(from, PAGE_SIZE) + (loff_t)PAGE_SIZE);
-		if (!PageHWPoison(folio_file_page(folio, from >> PAGE_SHIFT)))
-			folio_zero_range(folio, offset_in_folio(folio, from), next - from);
-	}
+	altmmap_store_revoke(obj, folio);
+	altmmap_store_count(obj, -folio_nr_pages(folio));
+	altmmap_quota_uncharge(obj->quota, folio_nr_pages(folio));
+	altmmap_space_remove(folio);
 }

@@ -3,7 +3,8 @@
 
 #include <linux/slab.h>
 
-#include "store/folios.h"
+#include "store/aops.h"
+#include "store/space.h"
 
 #define CREATE_TRACE_POINTS
 #include "store/trace.h"
@@ -26,17 +27,15 @@ struct altmmap_object *altmmap_object_new(struct inode *inode, u32 flags,
 	kref_init(&obj->ref);
 	xa_init_flags(&obj->open, XA_FLAGS_ACCOUNT);
 	init_rwsem(&obj->barrier);
-	/* An heir may hold its barrier while it loads a backed ancestor's page. */
+	/* A clone may hold its barrier while it loads a backed lender's page. */
 	if (flags & ALTMMAP_BACKED)
 		lockdep_set_class(&obj->barrier, &backed_barrier);
-	INIT_LIST_HEAD(&obj->images);
 	INIT_LIST_HEAD(&obj->watches);
 	init_waitqueue_head(&obj->wait);
-	INIT_LIST_HEAD(&obj->ahead);
 	obj->flags = flags;
 	obj->inode = inode;
-	obj->quota = altmmap_quota_get(quota);
-	altmmap_store_init(obj);
+	obj->quota = quota;
+	altmmap_space_init(&obj->mapping, inode, &altmmap_object_aops);
 	inode->i_mapping = &obj->mapping;
 	return obj;
 }
@@ -46,7 +45,6 @@ static void object_release(struct kref *ref)
 	struct altmmap_object *obj = container_of(ref, struct altmmap_object, ref);
 
 	WARN_ON_ONCE(obj->resident);
-	altmmap_quota_put(obj->quota);
 	free_percpu(obj->counts);
 	kfree_rcu(obj, rcu);
 }
@@ -64,6 +62,15 @@ void altmmap_object_set_size(struct altmmap_object *obj, loff_t size)
 		i_size_write(obj->node_inode, size);
 	/* Pairs with altmmap_size(). */
 	smp_store_release(&obj->size, size);
+}
+
+/* At least the pages that are not holes. Needs no lock. */
+unsigned long altmmap_data_pages(struct altmmap_object *obj)
+{
+	unsigned long borrowed = min(READ_ONCE(obj->borrowed_data), READ_ONCE(obj->borrowed));
+	unsigned long own = READ_ONCE(obj->resident), end = altmmap_end(obj);
+
+	return altmmap_is_cache(obj) ? end : max(own, min(end, own + borrowed));
 }
 
 static void inode_stamp(struct inode *inode, struct timespec64 time)

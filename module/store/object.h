@@ -8,20 +8,23 @@
  *   inode->i_rwsem			writers of the file; directories
  *     rig->lock			a superblock's objects, and all power state
  *     mmap_lock, or a VMA's lock
- *       object->barrier		then that of an ancestor that is backed, or gone
- *         folio lock			an heir's, then an ancestor's
- *           altmmap_trim_lock		then only the folios being trimmed
- *             altmmap_evict_lock	also in reclaim; only tries folio locks
- *               altmmap_images_lock
- *                 mapping->i_mmap_rwsem
- *                   page table lock
- *           xarray locks, rules->lock, passes_lock, backing->lock, xattr_lock
+ *       object->barrier		a clone's, then a backed lender's;
+ *					an origin's, then its snapshot's
+ *         mapping->invalidate_lock	keeps ->close off the tail while the size changes
+ *           folio lock			an object's own, then a lender's, then zeroes
+ *             pool->edit_lock
+ *               (memory reclaim)
+ *                 altmmap_evict_lock	only tries folio locks
+ *                   pool->family_lock
+ *                     mapping->i_mmap_rwsem
+ *                       page table lock
+ *             xarray locks, rules->lock, passes_lock, backing->lock, xattr_lock
  *
  * No user memory is touched under the barrier or a folio lock, unless faults
  * are disabled: the buffer may be a mapping of this very object. A fault
  * that has its folio locked may still try the barrier. The holder of any lock
- * down to the barrier may wait, killably, for a page to be loaded. An heir's
- * folio may be locked, too, while an ancestor that is gone is pruned.
+ * down to the barrier may wait, killably, for a page to be loaded. Evicting an
+ * object's inode takes locks from the rig's down, so reclaim never does that itself.
  */
 #ifndef ALTMMAP_OBJECT_H
 #define ALTMMAP_OBJECT_H
@@ -42,43 +45,37 @@
 /* One past the highest page index of any object. Page ranges are half-open. */
 #define ALTMMAP_END ((pgoff_t)(ALTMMAP_MAX_SIZE >> PAGE_SHIFT))
 
-struct altmmap_loan;
+struct altmmap_member;
 struct altmmap_object;
+struct altmmap_sharing_ops;
 
 /**
- * struct altmmap_source_ops - where the pages that are not resident come from
- * @find: returns NULL for a hole, -ENODATA for a page that has to be loaded, or
- *	else a folio to copy, locked and with a reference. Under the barrier.
+ * struct altmmap_source_ops - for a store that is a cache of some source, such as a file
+ * @has: is the page, if it is not resident, in the source? Or else it is a hole.
  * @load: load such a page, or at least try. The caller holds the barrier if
  *	@exclusive, and otherwise nothing; it looks the page up again.
- * @added: optional. The page has become resident, and is still locked. It is a
- *	copy of @from, which this releases, or without that a hole filled.
- * @discard: prepare to zero a range of bytes, which is then sure to follow
- * @drop: optional. Its whole pages have been removed from the store.
- * @cache: the store is a cache of the source, which has the operations below
+ * @discard: prepare to make holes of a range, which is then sure to follow
  * @expect: @nr pages are about to be added. Returns false if there is no room
- *	under the object's own bound, and none to be had. Under the barrier.
- * @change: the locked folio is about to change. Under the barrier.
- * @hold: the same, if the operation that is being prepared goes ahead
- * @settle: it goes ahead, or with !@keep does not
+ *	under the object's own bound, and none to be had.
+ * @change: the locked folio is about to change
+ * @hold: the locked folio will change if the operation that is being prepared goes ahead
+ * @settle: that operation goes ahead, or with !@keep does not
  * @new_mark: what a new folio is marked with
  *
- * Without a source there are only holes, and the operations are NULL.
+ * Unless noted, the caller holds the barrier.
  */
 struct altmmap_source_ops {
-	struct folio *(*find)(struct altmmap_object *obj, pgoff_t index);
+	bool (*has)(struct altmmap_object *obj, pgoff_t index);
 	int (*load)(struct altmmap_object *obj, pgoff_t index, bool exclusive);
-	void (*added)(struct altmmap_object *obj, pgoff_t index, struct folio *from);
-	int (*discard)(struct altmmap_object *obj, loff_t from, loff_t to);
-	void (*drop)(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
-
-	bool cache;
+	int (*discard)(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 	bool (*expect)(struct altmmap_object *obj, unsigned long nr);
 	void (*change)(struct altmmap_object *obj, struct folio *folio);
 	int (*hold)(struct altmmap_object *obj, struct folio *folio);
 	void (*settle)(struct altmmap_object *obj, bool keep);
 	xa_mark_t new_mark;
 };
+
+#define ALTMMAP_RUN_HINTS_BITS 3
 
 /* The counters that every fault touches. */
 struct altmmap_counts {
@@ -88,8 +85,7 @@ struct altmmap_counts {
 
 /**
  * struct altmmap_object - a size and a sparse store of pages
- * @mapping: the folios and the VMAs. The inode points here and not to its own,
- *	since images may need the folios after it is gone.
+ * @mapping: the folios and the VMAs. The inode points here and not to its own.
  * @barrier: shared to add a folio, read(2) one or open a page; exclusive to
  *	write-protect, to remove, and to change anything marked (B) below
  * @size: (B), or under the shared barrier by the writer that holds i_rwsem
@@ -97,28 +93,31 @@ struct altmmap_counts {
  * @inode: (B) holds a reference; NULL once evicted
  * @node_inode: (B) the devtmpfs inode that shows the size and times
  * @ops: (B) of the source, or NULL; once set, constant
- * @source: (B) a cache's state; cleared under altmmap_images_lock too
- * @loan: (B) and altmmap_images_lock to change; what an heir borrows from
- * @borrowed: (B) the pages before this that are not resident are the loan's
+ * @source: (B) its state
+ * @sharing: (B) set once the object has shared a page, and then constant
+ * @member: likewise; the state of sharing
+ * @borrowed: (B) the pages before this that are not resident may be somebody else's
+ * @borrowed_data: (B) at most so many of those are not holes
+ * @origin: what SNAPSHOT or CLONE made it of, with a reference but not to its inode
  * @private: for whoever made the inode, and valid as long as that
- * @quota: the mount's, or NULL
+ * @quota: a mount's, or NULL; valid as long as the inode
  * @resident: base pages charged to the quotas; under @mapping's xa_lock
  * @max_resident: bound on @resident, or 0; constant
- * @ahead: among the objects with pages allocated ahead; altmmap_trim_lock
- * @trimming: some folio is out of use while it is split; likewise
+ * @run_ends: where pages were last allocated ahead up to; a hint
  * @open: the pages that can change unseen; see open.c
- * @images: (B) and altmmap_images_lock to change, either to read
  * @watches: (B) those who hear of each change
  * @nr_trackers: (B) those of them that are trackers
+ * @nr_snapshots: objects that have it as their @origin, and are snapshots
+ * @nr_clones: those that are not
  * @wait: woken when a watch has something new
- * @stored: (B) a mapping may have written since the times were last stamped
+ * @stored: a mapping may have written since the times were last stamped
  * @was_shared: there has been a mapping that could store past the end
- * @was_observed: (B) there has been a watch or an image
- * @ref: watches and images keep the struct beyond its inode
+ * @was_observed: (B) somebody has needed to hear of single pages
+ * @ref: watches and relatives keep the struct beyond its inode
  * @opens: files that keep its node from being destroyed; -1 while that node is
  *	being made, and once it is being destroyed
  * @stores_waiting: faults that hold a folio while they wait for the barrier
- * @areas: VMAs that have had a fault and are not closed yet; see revoke.c
+ * @areas: VMAs of a huge object that were stored to and are not closed yet; see revoke.c
  * @counts: as in struct altmmap_info
  * @sigbus: likewise
  * @huge_fallbacks: likewise
@@ -133,20 +132,23 @@ struct altmmap_object {
 	struct inode *node_inode;
 	const struct altmmap_source_ops *ops;
 	void *source;
-	struct altmmap_loan __rcu *loan;
+	const struct altmmap_sharing_ops *sharing;
+	struct altmmap_member *member;
 	pgoff_t borrowed;
+	unsigned long borrowed_data;
+	struct altmmap_object *origin;
 	void *private;
 
 	struct altmmap_quota *quota;
 	unsigned long resident;
 	unsigned long max_resident;
-	struct list_head ahead;
-	bool trimming;
+	pgoff_t run_ends[1 << ALTMMAP_RUN_HINTS_BITS];
 
 	struct xarray open;
-	struct list_head images;
 	struct list_head watches;
 	unsigned int nr_trackers;
+	atomic_t nr_snapshots;
+	atomic_t nr_clones;
 	wait_queue_head_t wait;
 	bool stored;
 	bool was_shared;
@@ -166,6 +168,7 @@ struct altmmap_object *altmmap_object_new(struct inode *inode, u32 flags,
 					  struct altmmap_quota *quota);
 void altmmap_object_put(struct altmmap_object *obj);
 void altmmap_object_set_size(struct altmmap_object *obj, loff_t size);
+unsigned long altmmap_data_pages(struct altmmap_object *obj);
 void altmmap_object_touch(struct altmmap_object *obj, bool advance);
 void altmmap_object_show_on(struct altmmap_object *obj, struct inode *node_inode);
 
@@ -209,21 +212,13 @@ static inline bool altmmap_tracked(const struct altmmap_object *obj)
 
 static inline bool altmmap_is_cache(const struct altmmap_object *obj)
 {
-	const struct altmmap_source_ops *ops = READ_ONCE(obj->ops);
-
-	return ops && ops->cache;
+	return READ_ONCE(obj->ops);
 }
 
-/* Is the page at @index, if it is not resident, the loan's? Only a hint without the barrier. */
-static inline bool altmmap_borrows(const struct altmmap_object *obj, pgoff_t index)
-{
-	return index < READ_ONCE(obj->borrowed);
-}
-
-/* Does anything need to hear of each page that changes? Only a hint without the barrier. */
+/* Does a cache or a watch need to hear of each page that changes? A hint without the barrier. */
 static inline bool altmmap_observed(const struct altmmap_object *obj)
 {
-	return altmmap_is_cache(obj) || !list_empty(&obj->watches) || !list_empty(&obj->images);
+	return altmmap_is_cache(obj) || !list_empty(&obj->watches);
 }
 
 static inline bool altmmap_range_fits(u64 offset, u64 length)

@@ -3,13 +3,15 @@
 
 #include <linux/ctype.h>
 #include <linux/minmax.h>
-#include <linux/slab.h>
+#include <linux/mm.h>
+#include <linux/sizes.h>
 #include <linux/string.h>
 #include <altmmap.h>
 
 #include "store/quota.h"
 
 struct altmmap_quota altmmap_memory;
+static bool (*reclaimer)(unsigned long nr) __ro_after_init;
 
 /* The power of two that "M", "MB", "MiB", "B" or "" stands for; or -1. A newline may follow. */
 static int unit_shift(const char *text)
@@ -63,63 +65,64 @@ int altmmap_parse_size(const char *text, u64 *size)
 	return 0;
 }
 
-struct altmmap_quota *altmmap_quota_new(unsigned long limit)
+static unsigned long quota_room(const struct altmmap_quota *quota)
 {
-	struct altmmap_quota *quota = kzalloc(sizeof(*quota), GFP_KERNEL_ACCOUNT);
-
-	if (quota) {
-		kref_init(&quota->ref);
-		quota->limit = limit;
-	}
-	return quota;
-}
-
-static void quota_release(struct kref *ref)
-{
-	kfree(container_of(ref, struct altmmap_quota, ref));
-}
-
-void altmmap_quota_put(struct altmmap_quota *quota)
-{
-	if (quota)
-		kref_put(&quota->ref, quota_release);
-}
-
-static unsigned long quota_room(const struct altmmap_quota *quota, unsigned long used)
-{
-	unsigned long limit = READ_ONCE(quota->limit);
+	unsigned long limit = READ_ONCE(quota->limit), used = atomic_long_read(&quota->used);
 
 	return limit > used ? limit - used : 0;
 }
 
 unsigned long altmmap_quota_room(const struct altmmap_quota *quota)
 {
-	unsigned long room = quota_room(&altmmap_memory, atomic_long_read(&altmmap_memory.used));
+	return min(quota_room(&altmmap_memory), quota ? quota_room(quota) : ULONG_MAX);
+}
 
-	return quota ? min(room, quota_room(quota, atomic_long_read(&quota->used))) : room;
+/* @reclaim frees pages under max_memory that can be loaded again. */
+void __init altmmap_set_reclaimer(bool (*reclaim)(unsigned long nr))
+{
+	reclaimer = reclaim;
+}
+
+/* Try for room for @nr more pages. True if a charge is worth a try. */
+bool altmmap_make_room(struct altmmap_quota *quota, unsigned long nr)
+{
+	if (quota && !quota_room(quota))
+		return false;
+	return quota_room(&altmmap_memory) >= nr || reclaimer(nr);
 }
 
 /* Never overshoots, not even briefly: that would fail someone else's charge. */
-static bool quota_take(struct altmmap_quota *quota, unsigned long nr)
+static bool quota_take(struct altmmap_quota *quota, unsigned long nr, unsigned long slack)
 {
+	unsigned long limit = READ_ONCE(quota->limit);
 	long used = atomic_long_read(&quota->used);
 
 	do {
-		if (quota_room(quota, used) < nr)
+		if (used + nr > limit && used + nr - limit > slack)
 			return false;
 	} while (!atomic_long_try_cmpxchg(&quota->used, &used, used + nr));
 	return true;
 }
 
-int altmmap_quota_charge(struct altmmap_quota *quota, unsigned long nr)
+/* altmmap_quota_charge() for @nr pages, which makes no room and does not sleep. */
+int altmmap_quota_try(struct altmmap_quota *quota, unsigned long nr, unsigned long slack)
 {
-	if (quota && !quota_take(quota, nr))
+	if (quota && !quota_take(quota, nr, slack))
 		return -ENOSPC;
-	if (quota_take(&altmmap_memory, nr))
+	if (quota_take(&altmmap_memory, nr, slack))
 		return 0;
 	if (quota)
 		atomic_long_sub(nr, &quota->used);
 	return -ENOSPC;
+}
+
+/* Charge one page. If no room can be made, the limits may end up exceeded by @slack pages. */
+int altmmap_quota_charge(struct altmmap_quota *quota, unsigned long slack)
+{
+	while (altmmap_quota_try(quota, 1, 0))
+		if (!altmmap_make_room(quota, 1))
+			return altmmap_quota_try(quota, 1, slack);
+	return 0;
 }
 
 void altmmap_quota_uncharge(struct altmmap_quota *quota, unsigned long nr)
@@ -127,4 +130,33 @@ void altmmap_quota_uncharge(struct altmmap_quota *quota, unsigned long nr)
 	atomic_long_sub(nr, &altmmap_memory.used);
 	if (quota)
 		atomic_long_sub(nr, &quota->used);
+}
+
+/* Pages change hands, whether @to has room or not. */
+void altmmap_quota_move(struct altmmap_quota *from, struct altmmap_quota *to, unsigned long nr)
+{
+	if (from && from != to)
+		atomic_long_sub(nr, &from->used);
+	if (to && from != to)
+		atomic_long_add(nr, &to->used);
+}
+
+void altmmap_overhead_add(struct altmmap_quota *quota, long bytes)
+{
+	atomic_long_add(bytes, &altmmap_memory.overhead);
+	if (quota)
+		atomic_long_add(bytes, &quota->overhead);
+}
+
+static bool overhead_fits(const struct altmmap_quota *quota)
+{
+	unsigned long pages = atomic_long_read(&quota->overhead) >> PAGE_SHIFT;
+
+	return pages < max(READ_ONCE(quota->limit) / 2, SZ_1M / PAGE_SIZE);
+}
+
+/* May the overhead grow? Ordinary sharing takes a hundredth of the pages; it may take half. */
+int altmmap_overhead_check(const struct altmmap_quota *quota)
+{
+	return overhead_fits(&altmmap_memory) && (!quota || overhead_fits(quota)) ? 0 : -ENOSPC;
 }

@@ -11,59 +11,110 @@
 
 #include "store/barrier.h"
 #include "store/fill.h"
-#include "store/image.h"
+#include "store/open.h"
 #include "store/resize.h"
-#include "store/trim.h"
+#include "store/tail.h"
 
-/* Save the resident pages of a range for the images. */
-int altmmap_discard_save(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+/* The folio that has pages on both sides of @edge, locked; or NULL. */
+static struct folio *folio_across(struct altmmap_object *obj, pgoff_t edge)
+{
+	struct folio *folio = altmmap_store_lock(obj, edge);
+
+	if (!folio || folio->index < edge)
+		return folio;
+	altmmap_folio_release(folio);
+	return NULL;
+}
+
+static void split_at(struct altmmap_object *obj, pgoff_t edge)
+{
+	struct folio *folio = folio_across(obj, edge);
+
+	if (folio) {
+		altmmap_store_split(obj, folio);
+		altmmap_folio_release(folio);
+	}
+}
+
+/* Prepare the folio at one end of a range, if it will stay and be zeroed in part. */
+static int prepare_edge(struct altmmap_object *obj, pgoff_t index, loff_t from, loff_t to)
+{
+	static const struct altmmap_fill copy = { .leave_holes = true, .slack = ALTMMAP_SOME_SLACK };
+	bool partial = index < altmmap_pages(from) || index >= to >> PAGE_SHIFT;
+	struct folio *folio = partial ? altmmap_fill_exclusive(obj, index, &copy) :
+					altmmap_store_lock(obj, index);
+	int err = 0;
+
+	if (IS_ERR_OR_NULL(folio))
+		return PTR_ERR_OR_ZERO(folio);
+	if (!altmmap_folio_within(folio, altmmap_pages(from), to >> PAGE_SHIFT))
+		err = altmmap_fill_hold(obj, folio, from >> PAGE_SHIFT, altmmap_pages(to), copy.slack);
+	altmmap_folio_release(folio);
+	return err;
+}
+
+/* After this has succeeded there is no way back: the range has to be punched. */
+static int prepare_punch(struct altmmap_object *obj, loff_t from, loff_t to)
+{
+	pgoff_t start = altmmap_pages(from), end = to >> PAGE_SHIFT;
+	int err;
+
+	if (start < end) {
+		split_at(obj, start);
+		split_at(obj, end);
+	}
+	if (from >= obj->size)
+		return 0;
+
+	err = prepare_edge(obj, from >> PAGE_SHIFT, from, to) ?:
+	      prepare_edge(obj, altmmap_pages(to) - 1, from, to);
+	if (!err && altmmap_is_cache(obj))
+		err = obj->ops->discard(obj, start, min(end, altmmap_end(obj)));
+	return err;
+}
+
+/* Prepare to zero a range that has been reserved. */
+static int prepare_zero(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	pgoff_t index = start;
 	struct folio *folio;
 	int err = 0;
 
-	while (!err && !list_empty(&obj->images) &&
-	       (folio = altmmap_store_next(obj, &index, end, XA_PRESENT))) {
-		err = fatal_signal_pending(current) ? -EINTR :
-						      altmmap_images_save(obj, folio, start, end);
+	while (!err && obj->sharing && (folio = altmmap_store_next(obj, &index, end, XA_PRESENT))) {
+		err = fatal_signal_pending(current) ? -EINTR : altmmap_fill_hold(obj, folio, start, end, 0);
 		altmmap_folio_release(folio);
 	}
 	return err;
 }
 
-/* A source's page that is zeroed only in part, at @pos, has to be resident and to stay so. */
-int altmmap_discard_edge(struct altmmap_object *obj, loff_t pos)
-{
-	struct folio *folio;
-	int err;
-
-	if (!offset_in_page(pos) || pos >= obj->size)
-		return 0;
-
-	folio = altmmap_fill_exclusive(obj, pos >> PAGE_SHIFT, NULL);
-	if (IS_ERR_OR_NULL(folio))
-		return PTR_ERR_OR_ZERO(folio);
-	err = altmmap_fill_hold(obj, folio);
-	altmmap_folio_release(folio);
-	return err;
-}
-
-/* After this has succeeded there is no way back: discard_apply() must follow. */
-static int discard_prepare(struct altmmap_object *obj, loff_t from, loff_t to)
-{
-	if (from >= obj->size)
-		return 0;
-	if (obj->ops)
-		return obj->ops->discard(obj, from, to);
-	return altmmap_discard_save(obj, from >> PAGE_SHIFT, min(altmmap_pages(to), altmmap_end(obj)));
-}
-
-/* Make holes of whole pages that have been prepared for it. */
+/* Make holes of a range that has been prepared for it. A folio that reaches beyond it stays. */
 void altmmap_discard_pages(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
-	altmmap_store_remove_range(obj, start, end);
-	if (obj->ops && obj->ops->drop)
-		obj->ops->drop(obj, start, end);
+	struct folio *folio;
+	pgoff_t index;
+
+	lockdep_assert_held_write(&obj->barrier);
+	/* One pass over the page tables is much cheaper than one per folio. */
+	altmmap_store_unmap(obj, start, end);
+	folio = folio_across(obj, start);
+	if (folio) {
+		start = folio_next_index(folio);
+		altmmap_folio_release(folio);
+	}
+	folio = folio_across(obj, end);
+	if (folio) {
+		end = folio->index;
+		altmmap_folio_release(folio);
+	}
+	if (start >= end)
+		return;
+
+	if (obj->sharing)
+		obj->sharing->discard(obj, start, end);
+	index = start;
+	altmmap_for_each_folio(folio, &obj->mapping, index, end)
+		altmmap_store_remove(obj, folio);
+	altmmap_open_forget(obj, start, end);
 }
 
 /* Zero what is still resident of a range, in an object that had @size. */
@@ -72,47 +123,66 @@ static void discard_apply(struct altmmap_object *obj, loff_t from, loff_t to, lo
 	pgoff_t index = from >> PAGE_SHIFT;
 	struct folio *folio;
 
-	while ((folio = altmmap_store_next(obj, &index, altmmap_pages(to), XA_PRESENT))) {
+	while (from < size && (folio = altmmap_step_prepared(obj, index, altmmap_pages(to)))) {
 		altmmap_folio_zero(folio, from, to);
+		index = folio_next_index(folio);
 		altmmap_folio_release(folio);
 	}
 
 	if (from < size)
 		altmmap_barrier_report(obj, from >> PAGE_SHIFT, altmmap_pages(min(to, size)));
+	else
+		altmmap_tail_zero(obj, NULL);
 }
 
 int altmmap_resize_prepare(struct altmmap_object *obj, loff_t size)
 {
-	return discard_prepare(obj, size, ALTMMAP_MAX_SIZE);
+	return size > obj->size ? 0 : prepare_punch(obj, size, ALTMMAP_MAX_SIZE);
 }
 
-void altmmap_resize_apply(struct altmmap_object *obj, loff_t size)
+static void shrink(struct altmmap_object *obj, loff_t size)
 {
+	pgoff_t index = altmmap_pages(size);
 	loff_t old = obj->size;
 	struct folio *edge;
-	pgoff_t index;
-
-	if (size > old) {
-		altmmap_tail_zero(obj, NULL);
-		altmmap_object_set_size(obj, size);
-		return;
-	}
 
 	/*
 	 * Faults check the size under the folio's lock, and the removal takes each
 	 * of those locks. What is unmapped after it therefore stays unmapped, and
-	 * then zero: private copies, and the end of a huge folio that is left.
+	 * then zero: private copies, and the end of a large folio that is left.
 	 * i_size follows only when no split can find pages past it.
 	 */
 	smp_store_release(&obj->size, size); /* Pairs with altmmap_size(). */
-	altmmap_discard_pages(obj, altmmap_pages(size), ALTMMAP_END);
-	for (index = altmmap_pages(size);
-	     (edge = altmmap_store_next(obj, &index, ALTMMAP_END, XA_PRESENT));
-	     altmmap_folio_release(edge))
+	altmmap_discard_pages(obj, index, ALTMMAP_END);
+	altmmap_for_each_folio(edge, &obj->mapping, index, ALTMMAP_END)
 		altmmap_store_keep_whole(obj, edge);
 	altmmap_object_set_size(obj, size);
 	unmap_mapping_range(&obj->mapping, round_up(size, PAGE_SIZE), 0, 1);
 	discard_apply(obj, size, ALTMMAP_MAX_SIZE, old);
+}
+
+void altmmap_resize_apply(struct altmmap_object *obj, loff_t size)
+{
+	filemap_invalidate_lock(&obj->mapping);
+	if (size > obj->size) {
+		altmmap_tail_zero(obj, NULL);
+		altmmap_object_set_size(obj, size);
+	} else {
+		shrink(obj, size);
+	}
+	filemap_invalidate_unlock(&obj->mapping);
+}
+
+/* Empty an object whose inode is being evicted. Watches and relatives may keep the rest. */
+void altmmap_retire(struct altmmap_object *obj)
+{
+	down_write(&obj->barrier);
+	altmmap_barrier_last(obj);
+	altmmap_discard_pages(obj, 0, ALTMMAP_END);
+	obj->inode->i_mapping = &obj->inode->i_data;
+	WRITE_ONCE(obj->inode, NULL);
+	altmmap_barrier_unlock(obj);
+	wake_up_interruptible_poll(&obj->wait, EPOLLHUP);
 }
 
 int altmmap_resize(struct altmmap_object *obj, loff_t size)
@@ -140,10 +210,8 @@ static unsigned long count_holes(struct altmmap_object *obj, pgoff_t start, pgof
 	pgoff_t index = start;
 	struct folio *folio;
 
-	while ((folio = altmmap_store_next(obj, &index, end, XA_PRESENT))) {
+	altmmap_for_each_folio(folio, &obj->mapping, index, end)
 		holes -= min(index, end) - max(folio->index, start);
-		altmmap_folio_release(folio);
-	}
 	return holes;
 }
 
@@ -151,12 +219,9 @@ static unsigned long count_holes(struct altmmap_object *obj, pgoff_t start, pgof
 static int reserve(struct altmmap_object *obj, pgoff_t start, pgoff_t end, loff_t size)
 {
 	struct altmmap_fill fill = { size };
-	unsigned long holes;
+	unsigned long holes = count_holes(obj, start, end);
 	struct folio *folio;
 
-	altmmap_trim_edge(obj, start);
-	altmmap_trim_edge(obj, end);
-	holes = count_holes(obj, start, end);
 	if (holes <= READ_ONCE(altmmap_memory.limit))
 		altmmap_make_room(obj->quota, holes);
 	if (holes > altmmap_quota_room(obj->quota))
@@ -198,8 +263,12 @@ int altmmap_fallocate(struct altmmap_object *obj, int mode, loff_t from, loff_t 
 	/* What lies between the size and the end of its page need not be spared. */
 	if (to >= obj->size)
 		to = max_t(loff_t, to, round_up(obj->size, PAGE_SIZE));
+	/* A hole among borrowed pages frees nothing, and takes memory to remember. */
+	if (!keep && to < obj->size && altmmap_borrows(obj, from >> PAGE_SHIFT))
+		err = altmmap_overhead_check(obj->quota);
 	if (!err && zero)
-		err = discard_prepare(obj, from, to);
+		err = keep ? prepare_zero(obj, from >> PAGE_SHIFT, altmmap_pages(to)) :
+			     prepare_punch(obj, from, to);
 	altmmap_fill_settle(obj, !err);
 
 	if (!err && (zero || size > obj->size)) {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Who can still reach a folio, and how to stop them.
+ * Who can still reach a folio.
  *
  * The map count does not tell. A zap removes the rmap first and flushes the TLB
  * later, and until then other CPUs read and write as before. But the zap keeps
@@ -10,13 +10,9 @@
 
 #include <linux/delay.h>
 
-#include "store/loan.h"
 #include "store/revoke.h"
 
-/* A ->close that is waited for can be queued behind one that waits for the caller. */
-#define CLOSE_PATIENCE HZ
-
-/* A store's folio that is off the LRU lists is on its way there, with a reference for that. */
+/* A page cache folio that is off the LRU lists is on its way there, with a reference for that. */
 static int refs_expected(struct folio *folio)
 {
 	return folio_nr_pages(folio) + 1 + folio_mapcount(folio) + folio_test_private(folio) +
@@ -43,12 +39,10 @@ bool altmmap_folio_held(struct folio *folio)
 	return refs > expected;
 }
 
-static bool folio_reachable(struct folio *folio)
-{
-	return folio_mapped(folio) || altmmap_folio_held(folio);
-}
-
-/* Not from ->mmap: the kernel may yet merge that VMA away, and does not close it then. */
+/*
+ * Count @vma, whose ->vm_private_data then says so. Not from ->mmap: the kernel may yet
+ * merge that VMA away, and does not close it then.
+ */
 void altmmap_area_count(struct vm_area_struct *vma)
 {
 	struct altmmap_object *obj = vma->vm_file->private_data;
@@ -69,9 +63,9 @@ void altmmap_area_uncount(struct vm_area_struct *vma)
 }
 
 /* munmap takes a VMA out of the rmap, then flushes the TLB, and then closes the VMA. */
-static bool areas_closing(struct address_space *mapping)
+static bool areas_closing(struct altmmap_object *obj)
 {
-	struct altmmap_object *obj = altmmap_mapping_object(mapping);
+	struct address_space *mapping = &obj->mapping;
 	struct rb_node *node;
 	int linked = 0;
 	bool closing;
@@ -89,93 +83,15 @@ static bool areas_closing(struct address_space *mapping)
 }
 
 /*
- * Take pages of the locked @folio out of @mapping, and out of every TLB. An unmap
- * that meets another zap of the same process flushes for both, even if it finds
- * nothing. That leaves the VMAs which it can no longer find.
+ * Wait for the munmaps that no unmap of ours can find any more, and so cannot flush for.
+ * The caller holds no folio's lock, and ->close never waits for the barrier.
  */
-void altmmap_revoke(struct address_space *mapping, struct folio *folio, pgoff_t start, pgoff_t end)
+int altmmap_areas_outwait(struct altmmap_object *obj)
 {
-	unsigned long deadline = jiffies + CLOSE_PATIENCE;
-
-	if (!folio_reachable(folio))
-		return;
-	unmap_mapping_range(mapping, altmmap_bytes(start), altmmap_bytes(end - start), 0);
-	while (altmmap_folio_held(folio) && areas_closing(mapping) && time_before(jiffies, deadline))
+	while (atomic_read(&obj->areas) && areas_closing(obj)) {
+		if (fatal_signal_pending(current))
+			return -EINTR;
 		usleep_range(50, 200);
-}
-
-/* The descendants of @top that may borrow a page of a range from it, parents first. */
-static struct altmmap_object *heir_next(struct altmmap_object *top, struct altmmap_object *obj,
-					pgoff_t start, pgoff_t end)
-	__must_hold(&altmmap_images_lock)
-{
-	struct altmmap_image *image = list_entry(&obj->images, struct altmmap_image, link);
-
-	cond_resched();
-	for (;;) {
-		list_for_each_entry_continue(image, &obj->images, link)
-			if (image->heir && altmmap_image_shares(image, start, end))
-				return image->heir;
-		if (obj == top)
-			return NULL;
-		image = &altmmap_loan(obj)->image;
-		obj = altmmap_loan(obj)->origin;
 	}
-}
-
-#define for_each_heir(heir, top, start, end) \
-	for (heir = top; (heir = heir_next(top, heir, start, end));)
-
-/* Take pages out of the mappings of all that borrow them from @obj. This needs no barrier. */
-void altmmap_heirs_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
-{
-	struct altmmap_object *heir;
-
-	if (list_empty(&obj->images))
-		return;
-	down_read(&altmmap_images_lock);
-	for_each_heir(heir, obj, start, end)
-		unmap_mapping_range(&heir->mapping, altmmap_bytes(start), altmmap_bytes(end - start), 0);
-	up_read(&altmmap_images_lock);
-}
-
-static bool heirs_closing(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
-{
-	struct altmmap_object *heir;
-
-	down_read(&altmmap_images_lock);
-	for_each_heir(heir, obj, start, end)
-		if (atomic_read(&heir->areas) && areas_closing(&heir->mapping))
-			break;
-	up_read(&altmmap_images_lock);
-	return heir;
-}
-
-/* altmmap_revoke() for all that borrow those pages from @obj. */
-void altmmap_revoke_heirs(struct altmmap_object *obj, struct folio *folio, pgoff_t start,
-			  pgoff_t end)
-{
-	unsigned long deadline = jiffies + CLOSE_PATIENCE;
-
-	if (!altmmap_folio_lent(folio) || list_empty(&obj->images) || !folio_reachable(folio))
-		return;
-	altmmap_heirs_unmap(obj, start, end);
-	while (altmmap_folio_held(folio) && heirs_closing(obj, start, end) &&
-	       time_before(jiffies, deadline))
-		usleep_range(50, 200);
-}
-
-/* For a page that @obj borrows, in its own mappings and its heirs'. */
-void altmmap_revoke_borrowed(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
-{
-	if (altmmap_folio_lent(folio))
-		altmmap_revoke(&obj->mapping, folio, index, index + 1);
-	altmmap_revoke_heirs(obj, folio, index, index + 1);
-}
-
-/* For all of a folio of its own. */
-void altmmap_revoke_all(struct altmmap_object *obj, struct folio *folio)
-{
-	altmmap_revoke(&obj->mapping, folio, folio->index, folio_next_index(folio));
-	altmmap_revoke_heirs(obj, folio, folio->index, folio_next_index(folio));
+	return 0;
 }

@@ -147,23 +147,19 @@ static int open_node(struct object *obj)
 	return obj->fd;
 }
 
-/* Of a template that is gone, and that has zeroes in every other one of its first pages. */
-static int clone_create(off_t size)
+/* Of a template with zeroes in every other one of its first pages. Alone, it would borrow none. */
+static int clone_create(struct object *obj)
 {
-	int template = fd_create(size, 0), fd;
-
-	for (off_t at = 0; at < size && at < TEMPLATE_PAGES * PAGE; at += 2 * PAGE)
-		if (pwrite(template, "", 1, at) != 1)
+	obj->template = fd_create(obj->size, 0);
+	for (off_t at = 0; at < obj->size && at < TEMPLATE_PAGES * PAGE; at += 2 * PAGE)
+		if (pwrite(obj->template, "", 1, at) != 1)
 			return -1;
-	fd = ioc_flags(template, ALTMMAP_IOC_CLONE, 0);
-	close(template);
-	return fd;
+	return ioc_flags(obj->template, ALTMMAP_IOC_CLONE, 0);
 }
 
 static int open_unnamed(struct object *obj)
 {
-	obj->fd = obj->mode & ALTMMAP_CLONE ? clone_create(obj->size) :
-					      fd_create(obj->size, obj->mode);
+	obj->fd = obj->mode & ALTMMAP_CLONE ? clone_create(obj) : fd_create(obj->size, obj->mode);
 	snprintf(obj->path, sizeof(obj->path), "/proc/self/fd/%d", obj->fd);
 	return obj->fd;
 }
@@ -210,7 +206,10 @@ int object_destroy(struct object *obj)
 
 	if (obj->fd >= 0 && obj->creator == getpid())
 		close(obj->fd);
+	if (obj->template > 0 && obj->creator == getpid())
+		close(obj->template);
 	obj->fd = -1;
+	obj->template = 0;
 	while (obj->node >= 0 && node_destroy(obj->node)) {
 		if (!still_busy(&retries))
 			return -1;

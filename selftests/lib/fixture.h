@@ -35,6 +35,7 @@ struct object {
 	unsigned int mode;	/* ALTMMAP_HUGE, ALTMMAP_UNTRACKED; with WAY_FD, ALTMMAP_CLONE */
 	off_t size;		/* as created */
 	int fd;			/* read-write; set it to -1 after closing it */
+	int template;		/* ALTMMAP_CLONE: its origin, else 0 */
 	int node;		/* WAY_NODE: its number, else -1 */
 	char dir[32];		/* WAY_MOUNT, WAY_TMPFS: a mount of its own */
 	char path[64];		/* WAY_FD: under /proc/self/fd */

@@ -1,0 +1,265 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Cuts, and how an object comes to share pages and ceases to. share.h explains the whole. */
+
+#include <linux/slab.h>
+
+#include "share/borrow.h"
+#include "share/family.h"
+#include "share/find.h"
+#include "share/lend.h"
+#include "share/share.h"
+#include "share/zeroes.h"
+#include "store/barrier.h"
+#include "store/folios.h"
+#include "store/open.h"
+#include "store/resize.h"
+
+static struct folio *share_peek(struct altmmap_object *obj, pgoff_t index)
+{
+	struct altmmap_table *table = altmmap_table_of(obj);
+
+	/* The only folio that the object has there is the caller's. */
+	if (altmmap_table_look(table, index).home == &obj->mapping)
+		return NULL;
+	return altmmap_table_lock(table, index, false);
+}
+
+static int share_load(struct altmmap_object *obj, pgoff_t index)
+{
+	return altmmap_table_load(altmmap_table_of(obj), index);
+}
+
+static pgoff_t share_next(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	pgoff_t stop = min(end, obj->borrowed);
+
+	start = altmmap_table_next_data(altmmap_table_of(obj), start, stop);
+	return start < stop ? start : end;
+}
+
+static void share_discard(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	altmmap_borrow_unmap(obj, start, end);
+	altmmap_lend_hand_over(obj, start, end);
+	if (start < obj->borrowed && end >= obj->borrowed)
+		WRITE_ONCE(obj->borrowed, start);
+}
+
+static const struct altmmap_sharing_ops sharing_ops = {
+	.borrow		= altmmap_borrow,
+	.peek		= share_peek,
+	.gather		= altmmap_borrow_gather,
+	.load		= share_load,
+	.next		= share_next,
+	.last_user	= altmmap_borrow_last_user,
+	.replaced	= altmmap_borrow_replaced,
+	.unmap		= altmmap_borrow_unmap,
+
+	.is_private	= altmmap_lend_is_private,
+	.withdraw	= altmmap_lend_withdraw,
+	.change		= altmmap_lend_change,
+	.prepare	= altmmap_lend_prepare,
+	.settle		= altmmap_lend_settle,
+	.discard	= share_discard,
+};
+
+/* Have @obj take part in sharing within @pool, with all its pages its own. */
+static int member_start(struct altmmap_object *obj, struct altmmap_pool *pool)
+{
+	struct altmmap_member *member = kzalloc(sizeof(*member), GFP_KERNEL_ACCOUNT);
+	struct altmmap_edit edit;
+
+	lockdep_assert_held_write(&obj->barrier);
+	if (!member)
+		return -ENOMEM;
+	spin_lock_init(&member->lock);
+	altmmap_zeroes_init(&member->zeroes);
+	altmmap_family_start(&member->table, pool, obj->quota, obj);
+	altmmap_edit_begin(&edit, &member->table);
+	altmmap_edit_reset(&edit, &obj->mapping);
+	altmmap_edit_end(&edit);
+
+	obj->member = member;
+	obj->sharing = &sharing_ops;
+	WRITE_ONCE(obj->was_observed, true);
+	return 0;
+}
+
+/* member_start() for an object that is nobody's clone. */
+static int member_found(struct altmmap_object *obj)
+{
+	struct altmmap_pool *pool;
+	int err;
+
+	if (obj->quota)
+		return member_start(obj, container_of(obj->quota, struct altmmap_pool, quota));
+	pool = altmmap_pool_new(ULONG_MAX);
+	err = pool ? member_start(obj, pool) : -ENOMEM;
+	altmmap_pool_put(pool);
+	return err;
+}
+
+/* A page that is still open can change without a step, so no table may share it. */
+static int save_open_pages(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	struct altmmap_group group;
+	struct folio *folio;
+	unsigned int bit;
+	pgoff_t index;
+	int err;
+
+	while (altmmap_open_next(obj, &start, end, &group)) {
+		for_each_set_bit(bit, &group.pages, ALTMMAP_GROUP_PAGES) {
+			index = group.start + bit;
+			folio = altmmap_store_lock(obj, index);
+			if (!folio)
+				continue;
+			err = altmmap_lend_change(obj, folio, index, index + 1, 0);
+			altmmap_folio_release(folio);
+			if (err && err != -EAGAIN)
+				return err;
+		}
+	}
+	return 0;
+}
+
+static void table_graft(struct altmmap_table *table, struct altmmap_table *from, pgoff_t start,
+			pgoff_t end)
+{
+	struct altmmap_edit edit;
+
+	altmmap_edit_begin(&edit, table);
+	altmmap_edit_graft(&edit, from, start, end);
+	altmmap_edit_end(&edit);
+}
+
+static int cut_take(struct altmmap_object *obj, struct altmmap_table *cut,
+		    const struct altmmap_ranges *only, bool reader)
+{
+	int err = obj->member ? 0 : member_found(obj);
+	struct altmmap_table *table;
+	struct altmmap_run *run;
+
+	if (err)
+		return err;
+	table = altmmap_table_of(obj);
+	altmmap_family_start(cut, table->pool, reader && obj->quota ? &table->pool->readers : obj->quota,
+			     NULL);
+	altmmap_family_join(cut, table);
+	cut->size = obj->size;
+
+	if (!only)
+		table_graft(cut, table, 0, ALTMMAP_END);
+	else
+		altmmap_ranges_for_each(run, only)
+			table_graft(cut, table, run->start, run->end);
+	return save_open_pages(obj, 0, ALTMMAP_END);
+}
+
+/**
+ * altmmap_cut() - keep an object as it is now
+ * @obj: the object, just write-protected under its exclusive barrier
+ * @cut: all zeroes. The caller closes it, even if this fails.
+ * @only: if given, the cut has holes outside these ranges
+ *
+ * Return: 0, -ENOMEM, or -ENOSPC if there is no room for the pages that I/O is writing to.
+ */
+int altmmap_cut(struct altmmap_object *obj, struct altmmap_table *cut,
+		const struct altmmap_ranges *only)
+{
+	return cut_take(obj, cut, only, false);
+}
+
+/* Bring a range of a @cut of @obj up to date. The range has just been write-protected. */
+int altmmap_cut_update(struct altmmap_object *obj, struct altmmap_table *cut, pgoff_t start,
+		       pgoff_t end)
+{
+	lockdep_assert_held_write(&obj->barrier);
+	table_graft(cut, altmmap_table_of(obj), start, end);
+	return save_open_pages(obj, start, end);
+}
+
+/* End @cut, if it was ever taken. Hold no barrier. */
+void altmmap_cut_close(struct altmmap_table *cut)
+{
+	struct altmmap_object *last = cut->pool ? altmmap_family_leave(cut) : NULL;
+
+	if (!last)
+		return;
+	down_write(&last->barrier);
+	if (last->inode && !(last->flags & ALTMMAP_SNAPSHOT) &&
+	    altmmap_family_of_one(altmmap_table_of(last)))
+		altmmap_borrow_end(last);
+	altmmap_barrier_unlock(last);
+	altmmap_object_put(last);
+}
+
+/* Replace the contents and the size of @obj with those of @cut. */
+static int cut_give(struct altmmap_table *cut, unsigned long data_pages, struct altmmap_object *obj)
+{
+	int err = altmmap_barrier_lock(obj);
+
+	if (err)
+		return err;
+
+	if (cut->size < obj->size) {
+		err = -ERANGE;
+	} else if (!obj->member) {
+		/* What is on no mount stays within the limits of what it is made of. */
+		obj->quota = cut->quota;
+		err = member_start(obj, cut->pool);
+	}
+	if (!err) {
+		altmmap_discard_pages(obj, 0, ALTMMAP_END);
+		altmmap_family_join(altmmap_table_of(obj), cut);
+		table_graft(altmmap_table_of(obj), cut, 0, ALTMMAP_END);
+		WRITE_ONCE(obj->borrowed_data, data_pages);
+		/* Pairs with altmmap_borrows(). */
+		smp_store_release(&obj->borrowed, altmmap_pages(cut->size));
+		altmmap_object_set_size(obj, cut->size);
+		altmmap_barrier_report(obj, 0, altmmap_end(obj));
+		altmmap_barrier_wake(obj);
+	}
+	altmmap_barrier_unlock(obj);
+	return err;
+}
+
+/**
+ * altmmap_share_from() - make one object start as another is now
+ * @obj: new and on no mount, or else a file on the mount of @origin
+ * @origin: a tracked object
+ * @reader: the caller may only read @origin, and @obj is new
+ *
+ * Return: 0; -ERANGE if @obj is the longer; -EINTR, or an error of altmmap_cut().
+ */
+int altmmap_share_from(struct altmmap_object *obj, struct altmmap_object *origin, bool reader)
+{
+	struct altmmap_table cut = {};
+	unsigned long data_pages;
+	int err = altmmap_barrier_lock(origin);
+
+	if (err)
+		return err;
+	data_pages = altmmap_data_pages(origin);
+	err = altmmap_barrier_protect(origin, 0, ALTMMAP_END) ?: cut_take(origin, &cut, NULL, reader);
+	altmmap_barrier_unlock(origin);
+
+	if (!err)
+		err = cut_give(&cut, data_pages, obj);
+	altmmap_cut_close(&cut);
+	return err;
+}
+
+/* @obj has been retired, and so has neither pages nor mappings. */
+void altmmap_share_leave(struct altmmap_object *obj)
+{
+	struct altmmap_member *member = obj->member;
+
+	if (!member)
+		return;
+	altmmap_shelf_put(member->shelves[false]);
+	altmmap_shelf_put(member->shelves[true]);
+	truncate_inode_pages_final(&member->zeroes);
+	altmmap_cut_close(&member->table);
+	kfree_rcu(member, rcu);
+}

@@ -1,0 +1,436 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The tree of a table: a radix tree whose nodes are counted, and shared between tables.
+ *
+ * A leaf can stand at any level, and covers all pages below that; one is split only when its
+ * pages come to differ. There are two kinds of change. One that keeps the contents, a split
+ * or a redirection, is made in place, for all tables that share the node. Any other is made
+ * to a private copy of the path from the root.
+ *
+ * A leaf that points to an object is always in that object's own table, and may cover holes.
+ * One that points to a shelf is the only leaf for those pages of the shelf, and covers none.
+ */
+
+#include <linux/slab.h>
+
+#include "share/table.h"
+#include "store/space.h"
+
+#define TWIG_BITS	4
+#define TWIG_SLOTS	(1 << TWIG_BITS)
+#define SLOTS_SIZE	(TWIG_SLOTS * sizeof(struct altmmap_twig *))
+#define ROOT_SHIFT	ALIGN(const_ilog2(ALTMMAP_END), TWIG_BITS)
+#define BRANCH		1UL
+
+/**
+ * struct altmmap_twig - a node
+ * @refs: the slots and roots that point here
+ * @shift: it covers 1 << @shift pages
+ * @readers: its memory is charged to the pool's readers
+ * @below: a leaf's address_space or NULL; or, tagged with BRANCH, an array of slots
+ * @rcu: for freeing
+ * @next: once dead, in its edit's list
+ * @start: likewise, its first page
+ */
+struct altmmap_twig {
+	unsigned int refs;
+	u8 shift;
+	bool readers;
+	void *below;
+	union {
+		struct rcu_head rcu;
+		struct {
+			struct altmmap_twig *next;
+			pgoff_t start;
+		};
+	};
+};
+
+/* The pages of one node. */
+struct span {
+	pgoff_t start;
+	unsigned int shift;
+};
+
+static const struct span root_span = { 0, ROOT_SHIFT };
+
+static pgoff_t span_end(struct span span)
+{
+	return min(span.start + BIT(span.shift), ALTMMAP_END);
+}
+
+static bool span_within(struct span span, pgoff_t start, pgoff_t end)
+{
+	return start <= span.start && span_end(span) <= end;
+}
+
+static struct span span_child(struct span span, unsigned int slot)
+{
+	return (struct span) { span.start + ((pgoff_t)slot << (span.shift - TWIG_BITS)),
+			       span.shift - TWIG_BITS };
+}
+
+/* The slots of @span that reach into a range, which itself reaches into @span. */
+#define for_each_slot(slot, span, from, to)							\
+	for (slot = (max(from, (span).start) - (span).start) >> ((span).shift - TWIG_BITS);	\
+	     slot < TWIG_SLOTS && span_child(span, slot).start < (to); slot++)
+
+static void *twig_below(struct altmmap_twig *twig)
+{
+	return twig ? smp_load_acquire(&twig->below) : NULL; /* Pairs with twig_set(). */
+}
+
+static void twig_set(struct altmmap_twig *twig, void *below)
+{
+	smp_store_release(&twig->below, below); /* Publishes what it points to. */
+}
+
+static struct altmmap_twig **below_slots(void *below)
+{
+	return (unsigned long)below & BRANCH ? below - BRANCH : NULL;
+}
+
+/* The caller holds rcu_read_lock(), and the answer is good for as long. */
+struct altmmap_place altmmap_table_find(struct altmmap_table *table, pgoff_t index)
+{
+	struct altmmap_twig *twig, **slots;
+	struct altmmap_place place;
+	unsigned int shift;
+
+	/* A node that has left this table may be changed by another, so then start again. */
+	do {
+		place.version = smp_load_acquire(&table->version); /* Pairs with slot_set(). */
+		place.shared = false;
+		twig = READ_ONCE(table->root);
+		for (shift = ROOT_SHIFT; ; shift -= TWIG_BITS) {
+			/* A copy takes its children's references before it drops its original's. */
+			place.shared |= twig && smp_load_acquire(&twig->refs) > 1;
+			place.home = twig_below(twig);
+			slots = below_slots(place.home);
+			if (!slots)
+				break;
+			twig = READ_ONCE(slots[(index >> (shift - TWIG_BITS)) % TWIG_SLOTS]);
+		}
+		smp_rmb(); /* Pairs with slot_set(). */
+	} while (place.version != READ_ONCE(table->version));
+
+	place.leaf = twig;
+	place.end = span_end((struct span) { round_down(index, BIT(shift)), shift });
+	return place;
+}
+
+/* Has @place been right ever since it was found, in this RCU section? May err towards no. */
+bool altmmap_place_holds(struct altmmap_table *table, const struct altmmap_place *place)
+{
+	smp_rmb(); /* A page is gone from its old home only after the table says so. */
+	return twig_below(place->leaf) == place->home && READ_ONCE(table->version) == place->version;
+}
+
+static bool twigs_differ(struct altmmap_twig *a, struct altmmap_twig *b, struct span span,
+			 pgoff_t *start, pgoff_t *end)
+{
+	struct altmmap_twig **in_a, **in_b;
+	unsigned int slot;
+
+	if (a == b)
+		return false;
+	in_a = below_slots(twig_below(a));
+	in_b = below_slots(twig_below(b));
+	if (!in_a && !in_b) {
+		*start = max(*start, span.start);
+		*end = min(*end, span_end(span));
+		return true;
+	}
+	for_each_slot(slot, span, *start, *end)
+		if (twigs_differ(in_a ? READ_ONCE(in_a[slot]) : a, in_b ? READ_ONCE(in_b[slot]) : b,
+				 span_child(span, slot), start, end))
+			return true;
+	return false;
+}
+
+/*
+ * Narrow a range to its first pages for which two tables have different leaves, if there are
+ * any. This costs nothing for what they share. The caller keeps both from being edited.
+ */
+bool altmmap_tables_differ(struct altmmap_table *a, struct altmmap_table *b, pgoff_t *start,
+			   pgoff_t *end)
+{
+	bool differ;
+
+	rcu_read_lock();
+	differ = *start < *end && twigs_differ(a->root, b->root, root_span, start, end);
+	rcu_read_unlock();
+	return differ;
+}
+
+static struct altmmap_twig *leaf_new(struct altmmap_edit *edit, struct span span,
+				     struct address_space *home)
+{
+	struct altmmap_twig *leaf = kmalloc(sizeof(*leaf), ALTMMAP_GFP_MUST);
+
+	*leaf = (struct altmmap_twig) { 1, span.shift, altmmap_table_is_readers(edit->table), home };
+	edit->bytes[leaf->readers] += sizeof(*leaf);
+	if (altmmap_space_shelf(home))
+		altmmap_shelf_get(altmmap_space_shelf(home));
+	return leaf;
+}
+
+static struct altmmap_twig **slots_new(struct altmmap_edit *edit, struct altmmap_twig *twig)
+{
+	edit->bytes[twig->readers] += SLOTS_SIZE;
+	return kzalloc(SLOTS_SIZE, ALTMMAP_GFP_MUST);
+}
+
+static struct altmmap_twig *twig_get(struct altmmap_twig *twig)
+{
+	if (twig)
+		WRITE_ONCE(twig->refs, twig->refs + 1);
+	return twig;
+}
+
+static void twig_free(struct rcu_head *rcu)
+{
+	struct altmmap_twig *twig = container_of(rcu, struct altmmap_twig, rcu);
+
+	kfree(below_slots(twig->below));
+	kfree(twig);
+}
+
+static void twig_put(struct altmmap_edit *edit, struct altmmap_twig *twig, struct span span)
+{
+	struct altmmap_twig **slots;
+	unsigned int slot;
+
+	if (!twig)
+		return;
+	smp_store_release(&twig->refs, twig->refs - 1); /* Pairs with altmmap_table_find(). */
+	if (twig->refs)
+		return;
+
+	slots = below_slots(twig->below);
+	edit->bytes[twig->readers] -= sizeof(*twig) + (slots ? SLOTS_SIZE : 0);
+	if (slots) {
+		for (slot = 0; slot < TWIG_SLOTS; slot++)
+			twig_put(edit, slots[slot], span_child(span, slot));
+		cond_resched();
+	} else if (altmmap_space_shelf(twig->below)) {
+		twig->start = span.start;
+		twig->next = NULL;
+		*edit->last_dead = twig;
+		edit->last_dead = &twig->next;
+		return;
+	}
+	call_rcu(&twig->rcu, twig_free);
+}
+
+/* Put @twig, with its reference, in a slot that only the edit's table reaches. */
+static void slot_set(struct altmmap_edit *edit, struct altmmap_twig **slot, struct span span,
+		     struct altmmap_twig *twig)
+{
+	struct altmmap_twig *old = *slot;
+
+	smp_store_release(slot, twig); /* Publishes @twig. */
+	/* Before the old node can be anybody else's to change. */
+	smp_store_release(&edit->table->version, edit->table->version + 1);
+	twig_put(edit, old, span);
+}
+
+/*
+ * The slots of @twig, which is split first if it is a leaf. Where an object has only holes
+ * under a @shared leaf, they need no leaves: it cannot put data there without an edit.
+ */
+static struct altmmap_twig **twig_split(struct altmmap_edit *edit, struct altmmap_twig *twig,
+					struct span span, bool shared)
+{
+	struct altmmap_twig **slots = below_slots(twig->below);
+	struct address_space *home = twig->below;
+	struct altmmap_object *lender;
+	unsigned int slot;
+	bool sparse;
+
+	if (slots)
+		return slots;
+
+	lender = altmmap_space_object(home);
+	sparse = shared && lender && !altmmap_is_cache(lender) && span.shift > TWIG_BITS;
+	slots = slots_new(edit, twig);
+	for (slot = 0; home && slot < TWIG_SLOTS; slot++) {
+		struct span child = span_child(span, slot);
+		pgoff_t end = span_end(child);
+
+		if (!sparse || altmmap_space_first(home, child.start, end) < end)
+			slots[slot] = leaf_new(edit, child, home);
+	}
+	twig_set(twig, (void *)slots + BRANCH);
+	/* The new leaves have references, so this is not the last. */
+	altmmap_shelf_put(altmmap_space_shelf(home));
+	return slots;
+}
+
+/* Make *@slot a branch that the edit's table has to itself, and return its slots. */
+static struct altmmap_twig **slot_open(struct altmmap_edit *edit, struct altmmap_twig **slot,
+				       struct span span)
+{
+	struct altmmap_twig **old = *slot ? twig_split(edit, *slot, span, (*slot)->refs > 1) : NULL;
+	struct altmmap_twig *copy, **slots;
+	unsigned int i;
+
+	if (old && (*slot)->refs == 1)
+		return old;
+
+	copy = leaf_new(edit, span, NULL);
+	slots = slots_new(edit, copy);
+	for (i = 0; old && i < TWIG_SLOTS; i++)
+		slots[i] = twig_get(old[i]);
+	copy->below = (void *)slots + BRANCH;
+	slot_set(edit, slot, span, copy);
+	return slots;
+}
+
+static void assign(struct altmmap_edit *edit, struct altmmap_twig **slot, struct span span,
+		   pgoff_t start, pgoff_t end, struct address_space *home)
+{
+	struct altmmap_twig *twig = *slot, **slots;
+	bool within = span_within(span, start, end);
+	void *below = twig ? twig->below : NULL;
+	unsigned int i;
+
+	if (below == home && (home || !twig))
+		return;
+	if (within && (!home || !below_slots(below))) {
+		slot_set(edit, slot, span, home ? leaf_new(edit, span, home) : NULL);
+		return;
+	}
+	/* An object's own leaf may cover holes, and this one is not worth a split. */
+	if (!home && twig->refs == 1 && below == &edit->table->obj->mapping)
+		return;
+
+	slots = slot_open(edit, slot, span);
+	for_each_slot(i, span, start, end)
+		assign(edit, &slots[i], span_child(span, i), start, end, home);
+	if (!home && !memchr_inv(slots, 0, SLOTS_SIZE))
+		slot_set(edit, slot, span, NULL);
+}
+
+/*
+ * Make a range of an object's table holes, or with its own address_space for @home, its own.
+ * Leaves that are its own already stay, shared or not.
+ */
+void altmmap_edit_assign(struct altmmap_edit *edit, pgoff_t start, pgoff_t end,
+			 struct address_space *home)
+{
+	if (start < end)
+		assign(edit, &edit->table->root, root_span, start, end, home);
+}
+
+/* Make the whole table one new leaf for @home, or nothing. */
+void altmmap_edit_reset(struct altmmap_edit *edit, struct address_space *home)
+{
+	slot_set(edit, &edit->table->root, root_span, home ? leaf_new(edit, root_span, home) : NULL);
+}
+
+static void redirect(struct altmmap_edit *edit, struct altmmap_twig *twig, struct span span,
+		     bool shared, pgoff_t start, pgoff_t end, struct altmmap_shelf *to)
+{
+	struct altmmap_twig **slots;
+	unsigned int i;
+
+	if (!twig)
+		return;
+	shared |= twig->refs > 1;
+	if (!below_slots(twig->below)) {
+		if (twig->below != &edit->table->obj->mapping || !(shared || to))
+			return;
+		if (span_within(span, start, end)) {
+			twig_set(twig, to ? &altmmap_shelf_get(to)->space : NULL);
+			return;
+		}
+	}
+
+	slots = twig_split(edit, twig, span, shared);
+	for_each_slot(i, span, start, end)
+		redirect(edit, slots[i], span_child(span, i), shared, start, end, to);
+	if (span.shift > TWIG_BITS && span_within(span, start, end))
+		cond_resched();
+}
+
+/*
+ * Point the leaves that an object's table has for its own pages in a range at a shelf, for
+ * all that share them. Without a shelf, those that are shared become holes.
+ */
+void altmmap_edit_redirect(struct altmmap_edit *edit, pgoff_t start, pgoff_t end,
+			   struct altmmap_shelf *to)
+{
+	if (start < end)
+		redirect(edit, edit->table->root, root_span, false, start, end, to);
+}
+
+static void graft(struct altmmap_edit *edit, struct altmmap_twig **slot, struct altmmap_twig *from,
+		  struct span span, pgoff_t start, pgoff_t end)
+{
+	static struct altmmap_twig *holes[TWIG_SLOTS];
+	struct altmmap_twig **slots, **source;
+	unsigned int i;
+
+	if (*slot == from)
+		return;
+	if (!span_within(span, start, end)) {
+		source = from ? twig_split(edit, from, span, true) : holes;
+		slots = slot_open(edit, slot, span);
+		for_each_slot(i, span, start, end)
+			graft(edit, &slots[i], source[i], span_child(span, i), start, end);
+		/* Sharing the branch again keeps the next comparison short. */
+		if (memcmp(slots, source, SLOTS_SIZE))
+			return;
+	}
+	slot_set(edit, slot, span, twig_get(from));
+}
+
+/* Share a range with @from: a cut, or the table of an object whose barrier is held exclusively. */
+void altmmap_edit_graft(struct altmmap_edit *edit, struct altmmap_table *from, pgoff_t start,
+			pgoff_t end)
+{
+	if (start < end)
+		graft(edit, &edit->table->root, from->root, root_span, start, end);
+}
+
+void altmmap_edit_begin(struct altmmap_edit *edit, struct altmmap_table *table)
+{
+	*edit = (struct altmmap_edit) { .table = table, .last_dead = &edit->dead };
+	mutex_lock(&table->pool->edit_lock);
+}
+
+void altmmap_edit_unlock(struct altmmap_edit *edit)
+{
+	struct altmmap_pool *pool = edit->table->pool;
+
+	mutex_unlock(&pool->edit_lock);
+	if (edit->bytes[false])
+		altmmap_overhead_add(&pool->quota, edit->bytes[false]);
+	if (edit->bytes[true])
+		altmmap_overhead_add(&pool->readers, edit->bytes[true]);
+}
+
+/*
+ * After altmmap_edit_unlock(): the next range of a shelf that no table names any more.
+ * Returns that shelf with a reference, or NULL.
+ */
+struct altmmap_shelf *altmmap_edit_reap(struct altmmap_edit *edit, pgoff_t *start, pgoff_t *end)
+{
+	struct altmmap_twig *leaf = edit->dead;
+	struct altmmap_shelf *shelf;
+
+	if (!leaf)
+		return NULL;
+	shelf = altmmap_shelf_get(altmmap_space_shelf(leaf->below));
+	*start = leaf->start;
+	*end = leaf->start;
+	while ((leaf = edit->dead) && leaf->below == &shelf->space && leaf->start == *end) {
+		*end += BIT(leaf->shift);
+		edit->dead = leaf->next;
+		call_rcu(&leaf->rcu, twig_free);
+		altmmap_shelf_put(shelf);
+		cond_resched();
+	}
+	return shelf;
+}
