@@ -9,7 +9,7 @@
 
 newest_archive=trixie-amd64
 guest_module_names=(nvme ext4 xfs btrfs overlay vfat nls_{ascii,cp437,utf8} loop scsi_debug sd_mod
-	dm-{delay,flakey,log-writes} crc32c libcrc32c xxhash)
+	dm-{delay,flakey,log-writes} crc32c libcrc32c xxhash kvm-{amd,intel})
 guest_modules_key=$(digest <<<"${guest_module_names[*]}")
 
 # guest_modules ROOT RELEASE: copy what guests need from ROOT/lib/modules to ./modules.
