@@ -75,6 +75,23 @@ build_module()
 	echo "$dir/altmmap.ko"
 }
 
+cache_reader_make()
+{
+	cp "$top"/selftests/kmod/{Kbuild,cache_reader.[ch]} .
+	kbuild "$PWD" modules
+}
+
+# Print the path of cache_reader.ko, the module through which a selftest acts as the kernel.
+build_cache_reader()
+{
+	local state dir
+
+	state=$(cat "$top"/selftests/kmod/{Kbuild,cache_reader.[ch]} "$kernel_image" | digest)
+	dir=$(cached "cache_reader-$kernel_name-$state" \
+		"Building the selftests' module for $kernel_name" cache_reader_make)
+	echo "$dir/cache_reader.ko"
+}
+
 # compiler ARCH: print the command that compiles user space.
 compiler()
 {
