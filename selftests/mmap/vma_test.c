@@ -4,13 +4,16 @@
 #include <kselftest_harness.h>
 #include <linux/perf_event.h>
 #include <linux/userfaultfd.h>
+#include <sched.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
 #include <sys/xattr.h>
 
+#include "lib/feature.h"
 #include "lib/mapping.h"
 
-#define TMPFS	(variant->way == WAY_TMPFS)
+#define TMPFS		(variant->way == WAY_TMPFS)
+#define UPROBE_TYPE	"/sys/bus/event_source/devices/uprobe/type"
 
 OBJECT_FIXTURE(vma, ALL_AND_CLONE);
 
@@ -205,18 +208,114 @@ TEST_F(vma, no_userfaultfd_modes)
 	}
 }
 
-TEST_F(vma, no_uprobes)
-{
-	long long type = read_number("/sys/bus/event_source/devices/uprobe/type");
-	struct perf_event_attr probe = {
-		.size = sizeof(probe), .type = type, .uprobe_path = (uintptr_t)self->obj.path,
-	};
-	/* The kernel takes only regular files, and of those only ones that it can read in. */
-	int error = variant->way == WAY_NODE ? EINVAL : EIO;
+/* A function that only returns. */
+#ifdef __aarch64__
+static const unsigned char function[] = { 0xc0, 0x03, 0x5f, 0xd6 };
+#else
+static const unsigned char function[] = { 0xc3 };
+#endif
 
-	if (type < 0)
+/* For one CPU: a task's event would have the kernel patch its scheduler, which upsets QEMU 7.2. */
+static int probe_open(int fd)
+{
+	int cpu = sched_getcpu();
+	char path[32];
+	struct perf_event_attr probe = {
+		.size = sizeof(probe), .type = read_number(UPROBE_TYPE),
+		.uprobe_path = (uintptr_t)path, .probe_offset = PAGE,
+	};
+	cpu_set_t set;
+
+	CPU_ZERO(&set);
+	CPU_SET(cpu, &set);
+	sprintf(path, "/proc/self/fd/%d", fd);
+	return sched_setaffinity(0, sizeof(set), &set) ?:
+	       syscall(SYS_perf_event_open, &probe, -1, cpu, -1, 0);
+}
+
+static long long probe_hits(int probe)
+{
+	long long hits;
+
+	return read(probe, &hits, sizeof(hits)) < 0 ? -1 : hits;
+}
+
+static void *map_function(int fd)
+{
+	return map_range(fd, 0, OBJECT_SIZE, PROT_READ | PROT_EXEC, MAP_PRIVATE) + PAGE;
+}
+
+static void call(void (*fn)(void))
+{
+	fn();
+}
+
+static bool has_function(int fd)
+{
+	char *p = map_range(fd, PAGE, PAGE, PROT_READ, MAP_SHARED);
+
+	return byte_at(fd, PAGE) == function[0] && !memcmp(p, function, sizeof(function));
+}
+
+/* Calls through mappings made before and after the probe count, and the relative's do not. */
+static void expect_probe_fires(struct __test_metadata *_metadata, int fd, int relative)
+{
+	void *before = map_function(fd), *other = map_function(relative), *after;
+	long long used = used_memory();
+	int probe;
+
+	call(before);
+	call(other);
+	probe = probe_open(fd);
+	ASSERT_OK(probe);
+	after = map_function(fd);
+	call(before);
+	call(after);
+	EXPECT_EQ(2, probe_hits(probe));
+	call(other);
+	EXPECT_EQ(fd == relative ? 3 : 2, probe_hits(probe));
+	EXPECT_TRUE(has_function(fd));
+	EXPECT_TRUE(has_function(relative));
+
+	close(probe);
+	call(before);
+	call(after);
+	EXPECT_EQ(0, memcmp(before, function, sizeof(function)));
+	EXPECT_TRUE(has_function(fd));
+	EXPECT_TRUE(has_function(relative));
+	EXPECT_GE(used, used_memory());
+	munmap(before - PAGE, OBJECT_SIZE);
+	munmap(after - PAGE, OBJECT_SIZE);
+	munmap(other - PAGE, OBJECT_SIZE);
+}
+
+TEST_F(vma, uprobes)
+{
+	int fd = self->obj.fd, copy, snapshot;
+
+	if (read_number(UPROBE_TYPE) < 0)
 		SKIP(return, "needs CONFIG_UPROBE_EVENTS");
-	EXPECT_ERRNO(TMPFS ? 0 : error, syscall(SYS_perf_event_open, &probe, 0, -1, -1, 0));
+	ASSERT_OK(pwrite(fd, function, sizeof(function), PAGE));
+	/* The kernel takes only regular files. */
+	if (variant->way == WAY_NODE) {
+		EXPECT_ERRNO(EINVAL, probe_open(fd));
+		return;
+	}
+	expect_probe_fires(_metadata, fd, fd);
+	if (TMPFS || variant->mode & ALTMMAP_UNTRACKED)
+		return;
+
+	if (variant->way == WAY_MOUNT) {
+		copy = open_beside(&self->obj, "copy", O_RDWR | O_CREAT);
+		ASSERT_OK(reflink(copy, fd));
+	} else {
+		copy = clone_take(fd);
+	}
+	snapshot = snapshot_take(fd);
+	expect_probe_fires(_metadata, copy, fd);
+	expect_probe_fires(_metadata, snapshot, copy);
+	expect_probe_fires(_metadata, fd, copy);
+	EXPECT_TRUE(has_function(snapshot));
 }
 
 TEST_F(vma, no_seals_and_xattrs_only_on_a_mount)
