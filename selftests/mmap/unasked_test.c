@@ -294,6 +294,7 @@ struct race {
 	FIXTURE_DATA(unasked) * self;
 	bool may_refuse, stop;
 	long wrong;
+	pthread_t threads[2];
 };
 
 /* Half of them begin as data, and half as holes. */
@@ -338,13 +339,28 @@ static void *race_reader(void *arg)
 	return NULL;
 }
 
+static void race_start(struct race *race)
+{
+	for (int i = 0; i < ARRAY_SIZE(race->threads); i++)
+		if (pthread_create(&race->threads[i], NULL, race_reader, race))
+			die("pthread_create");
+}
+
+/* Returns how many reads were wrong. */
+static long race_stop(struct race *race)
+{
+	__atomic_store_n(&race->stop, true, __ATOMIC_RELAXED);
+	for (int i = 0; i < ARRAY_SIZE(race->threads); i++)
+		pthread_join(race->threads[i], NULL);
+	return race->wrong;
+}
+
 TEST_F(unasked, read_cache_folio_races_with_stores_punches_and_faults)
 {
 	struct race race = { .self = self, .may_refuse = BACKED };
 	int writable = variant->kin == SNAPSHOT ? 1 : self->count;
 	int now[2][RACE_PAGES];
 	uint64_t random;
-	pthread_t threads[2];
 	char *maps[2];
 
 	REQUIRE_READER();
@@ -355,8 +371,7 @@ TEST_F(unasked, read_cache_folio_races_with_stores_punches_and_faults)
 		for (int i = 0; i < RACE_PAGES; i++)
 			now[v][i] = self->views[v].bytes[race_page(i)];
 	}
-	for (int i = 0; i < ARRAY_SIZE(threads); i++)
-		ASSERT_EQ(0, pthread_create(&threads[i], NULL, race_reader, &race));
+	race_start(&race);
 
 	for (int round = 0; round < RACE_ROUNDS && _metadata->exit_code == KSFT_PASS; round++) {
 		int v = prng_below(&random, writable), i = prng_below(&random, RACE_PAGES);
@@ -383,10 +398,7 @@ TEST_F(unasked, read_cache_folio_races_with_stores_punches_and_faults)
 			EXPECT_EQ(now[v][i], try_load(maps[v] + at).value);
 		}
 	}
-	__atomic_store_n(&race.stop, true, __ATOMIC_RELAXED);
-	for (int i = 0; i < ARRAY_SIZE(threads); i++)
-		pthread_join(threads[i], NULL);
-	EXPECT_EQ(0, race.wrong);
+	EXPECT_EQ(0, race_stop(&race));
 
 	/* Every page that the readers brought has gone, and none was ever counted. */
 	for (int v = writable - 1; v >= 0; v--) {
@@ -394,6 +406,31 @@ TEST_F(unasked, read_cache_folio_races_with_stores_punches_and_faults)
 		EXPECT_EQ(0, ioc_info(self->views[v].fd).resident_pages);
 		EXPECT_EQ(0, pages_in_core(maps[v], OBJECT_SIZE));
 	}
+}
+
+/* ->read_folio holds no lock against a file's ceasing to borrow, or starting anew. */
+TEST_F(unasked, read_cache_folio_races_with_truncation_and_cloning)
+{
+	struct race race = { .self = self, .may_refuse = BACKED };
+	int rounds = setting("ALTMMAP_UNASKED_ROUNDS", RACE_ROUNDS);
+
+	REQUIRE_READER();
+	race_start(&race);
+	for (int round = 0; round < rounds; round++) {
+		int fd;
+
+		if (variant->kin != SNAPSHOT)
+			ASSERT_OK(ioc_resize(YOUNGEST->fd, 0));
+		if (variant->kin == ALONE) {
+			ASSERT_OK(ioc_resize(ORIGIN->fd, OBJECT_SIZE));
+			continue;
+		}
+		fd = heir_of(&self->obj, ORIGIN->fd, variant->kin);
+		ASSERT_OK(dup2(fd, YOUNGEST->fd));
+		close(fd);
+		EXPECT_EQ(ORIGIN->bytes[SHARED], cache_byte(YOUNGEST->fd, SHARED, false));
+	}
+	EXPECT_EQ(0, race_stop(&race));
 }
 
 TEST_F(unasked, readahead_and_fadvise)
