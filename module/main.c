@@ -13,6 +13,7 @@
 #include "device/node.h"
 #include "fs/inode.h"
 #include "fs/super.h"
+#include "share/table.h"
 
 static u64 size = SZ_64M;
 static bool max_memory_given;
@@ -63,9 +64,12 @@ static int __init altmmap_init(void)
 	altmmap_entry_points.file_ops = &altmmap_file_ops;
 	altmmap_entry_points.dir_ioctl = altmmap_dir_ioctl;
 
-	err = altmmap_backing_init();
+	err = altmmap_table_init();
 	if (err)
 		return err;
+	err = altmmap_backing_init();
+	if (err)
+		goto exit_table;
 	err = altmmap_unnamed_init();
 	if (err)
 		goto exit_backing;
@@ -86,6 +90,8 @@ exit_unnamed:
 	altmmap_unnamed_exit();
 exit_backing:
 	altmmap_backing_exit();
+exit_table:
+	altmmap_table_exit();
 	return err;
 }
 module_init(altmmap_init);
@@ -97,9 +103,10 @@ static void __exit altmmap_exit(void)
 	altmmap_node_exit();
 	altmmap_unnamed_exit();
 	altmmap_backing_exit();
+	altmmap_table_exit();
 	/* Outwait whatever is still to be freed after a grace period. */
 	rcu_barrier();
-	WARN_ON(atomic_long_read(&altmmap_memory.used));
+	WARN_ON(atomic_long_read(&altmmap_memory.used) || atomic_long_read(&altmmap_memory.overhead));
 }
 module_exit(altmmap_exit);
 

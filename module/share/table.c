@@ -9,6 +9,9 @@
  *
  * A leaf that points to an object is always in that object's own table, and may cover holes.
  * One that points to a shelf is the only leaf for those pages of the shelf, and covers none.
+ *
+ * Lookups take no lock. Nodes are reused at once, though only as nodes, so a lookup may stray
+ * into another table; it notices by its own table's version, and starts again.
  */
 
 #include <linux/slab.h>
@@ -28,7 +31,6 @@
  * @shift: it covers 1 << @shift pages
  * @readers: its memory is charged to the pool's readers
  * @below: a leaf's address_space or NULL; or, tagged with BRANCH, an array of slots
- * @rcu: for freeing
  * @next: once dead, in its edit's list
  * @start: likewise, its first page
  */
@@ -37,14 +39,11 @@ struct altmmap_twig {
 	u8 shift;
 	bool readers;
 	void *below;
-	union {
-		struct rcu_head rcu;
-		struct {
-			struct altmmap_twig *next;
-			pgoff_t start;
-		};
-	};
+	struct altmmap_twig *next;
+	pgoff_t start;
 };
+
+static struct kmem_cache *twig_cache, *slots_cache;
 
 /* The pages of one node. */
 struct span {
@@ -97,7 +96,6 @@ struct altmmap_place altmmap_table_find(struct altmmap_table *table, pgoff_t ind
 	struct altmmap_place place;
 	unsigned int shift;
 
-	/* A node that has left this table may be changed by another, so then start again. */
 	do {
 		place.version = smp_load_acquire(&table->version); /* Pairs with slot_set(). */
 		place.shared = false;
@@ -107,7 +105,7 @@ struct altmmap_place altmmap_table_find(struct altmmap_table *table, pgoff_t ind
 			place.shared |= twig && smp_load_acquire(&twig->refs) > 1;
 			place.home = twig_below(twig);
 			slots = below_slots(place.home);
-			if (!slots)
+			if (!slots || !shift)
 				break;
 			twig = READ_ONCE(slots[(index >> (shift - TWIG_BITS)) % TWIG_SLOTS]);
 		}
@@ -166,19 +164,28 @@ bool altmmap_tables_differ(struct altmmap_table *a, struct altmmap_table *b, pgo
 static struct altmmap_twig *leaf_new(struct altmmap_edit *edit, struct span span,
 				     struct address_space *home)
 {
-	struct altmmap_twig *leaf = kmalloc(sizeof(*leaf), ALTMMAP_GFP_MUST);
+	struct altmmap_twig *leaf = kmem_cache_alloc(twig_cache, ALTMMAP_GFP_MUST);
 
-	*leaf = (struct altmmap_twig) { 1, span.shift, altmmap_table_is_readers(edit->table), home };
+	WRITE_ONCE(leaf->refs, 1);
+	leaf->shift = span.shift;
+	leaf->readers = altmmap_table_is_readers(edit->table);
+	twig_set(leaf, home);
 	edit->bytes[leaf->readers] += sizeof(*leaf);
 	if (altmmap_space_shelf(home))
 		altmmap_shelf_get(altmmap_space_shelf(home));
 	return leaf;
 }
 
+/* Slots for @twig, which the caller fills by slot_init(). */
 static struct altmmap_twig **slots_new(struct altmmap_edit *edit, struct altmmap_twig *twig)
 {
 	edit->bytes[twig->readers] += SLOTS_SIZE;
-	return kzalloc(SLOTS_SIZE, ALTMMAP_GFP_MUST);
+	return kmem_cache_alloc(slots_cache, ALTMMAP_GFP_MUST);
+}
+
+static void slot_init(struct altmmap_twig **slot, struct altmmap_twig *twig)
+{
+	smp_store_release(slot, twig); /* Publishes @twig, if only to a lookup that has strayed. */
 }
 
 static struct altmmap_twig *twig_get(struct altmmap_twig *twig)
@@ -186,14 +193,6 @@ static struct altmmap_twig *twig_get(struct altmmap_twig *twig)
 	if (twig)
 		WRITE_ONCE(twig->refs, twig->refs + 1);
 	return twig;
-}
-
-static void twig_free(struct rcu_head *rcu)
-{
-	struct altmmap_twig *twig = container_of(rcu, struct altmmap_twig, rcu);
-
-	kfree(below_slots(twig->below));
-	kfree(twig);
 }
 
 static void twig_put(struct altmmap_edit *edit, struct altmmap_twig *twig, struct span span)
@@ -212,6 +211,7 @@ static void twig_put(struct altmmap_edit *edit, struct altmmap_twig *twig, struc
 	if (slots) {
 		for (slot = 0; slot < TWIG_SLOTS; slot++)
 			twig_put(edit, slots[slot], span_child(span, slot));
+		kmem_cache_free(slots_cache, slots);
 		cond_resched();
 	} else if (altmmap_space_shelf(twig->below)) {
 		twig->start = span.start;
@@ -220,7 +220,7 @@ static void twig_put(struct altmmap_edit *edit, struct altmmap_twig *twig, struc
 		edit->last_dead = &twig->next;
 		return;
 	}
-	call_rcu(&twig->rcu, twig_free);
+	kmem_cache_free(twig_cache, twig);
 }
 
 /* Put @twig, with its reference, in a slot that only the edit's table reaches. */
@@ -229,9 +229,9 @@ static void slot_set(struct altmmap_edit *edit, struct altmmap_twig **slot, stru
 {
 	struct altmmap_twig *old = *slot;
 
-	smp_store_release(slot, twig); /* Publishes @twig. */
-	/* Before the old node can be anybody else's to change. */
-	smp_store_release(&edit->table->version, edit->table->version + 1);
+	slot_init(slot, twig);
+	smp_store_release(&edit->table->version, edit->table->version + 1); /* After the slot. */
+	smp_wmb(); /* Before the old node can change. Pairs with altmmap_table_find(). */
 	twig_put(edit, old, span);
 }
 
@@ -254,12 +254,12 @@ static struct altmmap_twig **twig_split(struct altmmap_edit *edit, struct altmma
 	lender = altmmap_space_object(home);
 	sparse = shared && lender && !altmmap_is_cache(lender) && span.shift > TWIG_BITS;
 	slots = slots_new(edit, twig);
-	for (slot = 0; home && slot < TWIG_SLOTS; slot++) {
+	for (slot = 0; slot < TWIG_SLOTS; slot++) {
 		struct span child = span_child(span, slot);
 		pgoff_t end = span_end(child);
+		bool data = sparse ? altmmap_space_first(home, child.start, end) < end : !!home;
 
-		if (!sparse || altmmap_space_first(home, child.start, end) < end)
-			slots[slot] = leaf_new(edit, child, home);
+		slot_init(&slots[slot], data ? leaf_new(edit, child, home) : NULL);
 	}
 	twig_set(twig, (void *)slots + BRANCH);
 	/* The new leaves have references, so this is not the last. */
@@ -280,9 +280,9 @@ static struct altmmap_twig **slot_open(struct altmmap_edit *edit, struct altmmap
 
 	copy = leaf_new(edit, span, NULL);
 	slots = slots_new(edit, copy);
-	for (i = 0; old && i < TWIG_SLOTS; i++)
-		slots[i] = twig_get(old[i]);
-	copy->below = (void *)slots + BRANCH;
+	for (i = 0; i < TWIG_SLOTS; i++)
+		slot_init(&slots[i], old ? twig_get(old[i]) : NULL);
+	twig_set(copy, (void *)slots + BRANCH);
 	slot_set(edit, slot, span, copy);
 	return slots;
 }
@@ -428,9 +428,27 @@ struct altmmap_shelf *altmmap_edit_reap(struct altmmap_edit *edit, pgoff_t *star
 	while ((leaf = edit->dead) && leaf->below == &shelf->space && leaf->start == *end) {
 		*end += BIT(leaf->shift);
 		edit->dead = leaf->next;
-		call_rcu(&leaf->rcu, twig_free);
+		kmem_cache_free(twig_cache, leaf);
 		altmmap_shelf_put(shelf);
 		cond_resched();
 	}
 	return shelf;
+}
+
+int __init altmmap_table_init(void)
+{
+	const slab_flags_t flags = SLAB_TYPESAFE_BY_RCU | SLAB_ACCOUNT;
+
+	twig_cache = KMEM_CACHE(altmmap_twig, flags);
+	slots_cache = kmem_cache_create("altmmap_slots", SLOTS_SIZE, 0, flags, NULL);
+	if (twig_cache && slots_cache)
+		return 0;
+	altmmap_table_exit();
+	return -ENOMEM;
+}
+
+void altmmap_table_exit(void)
+{
+	kmem_cache_destroy(slots_cache);
+	kmem_cache_destroy(twig_cache);
 }

@@ -79,6 +79,9 @@ void altmmap_edit_graft(struct altmmap_edit *edit, struct altmmap_table *from, p
 void altmmap_edit_unlock(struct altmmap_edit *edit);
 struct altmmap_shelf *altmmap_edit_reap(struct altmmap_edit *edit, pgoff_t *start, pgoff_t *end);
 
+int altmmap_table_init(void);
+void altmmap_table_exit(void);
+
 static inline bool altmmap_table_is_readers(const struct altmmap_table *table)
 {
 	return table->quota == &table->pool->readers;

@@ -71,7 +71,7 @@ TEST_F(backed, a_clone_drops_and_restores_pages_that_are_only_in_the_file)
 	EXPECT_TRUE(reads_as_created(clone, 20, PAGES - 20));
 }
 
-TEST_F(backed, a_punch_of_a_huge_file_is_bounded_unless_it_reaches_the_end)
+TEST_F(backed, a_clone_of_a_huge_file_is_punched_without_room)
 {
 	struct backed *b = &self->b;
 	int clone;
@@ -80,10 +80,40 @@ TEST_F(backed, a_punch_of_a_huge_file_is_bounded_unless_it_reaches_the_end)
 	ASSERT_OK(backed_start(b, ALTMMAP_READONLY, BOUND));
 	clone = clone_take(b->fd);
 	ASSERT_OK(max_memory_leave(BOUND));
-	EXPECT_ERRNO(ENOSPC, ioc_punch(clone, 0, TiB - PAGE));
+	EXPECT_OK(ioc_punch(clone, 2 * PAGE, TiB - 3 * PAGE));
 	EXPECT_EQ(backed_byte(1), byte_at(clone, PAGE));
-	EXPECT_OK(ioc_punch(clone, 0, TiB));
-	EXPECT_EQ(0, byte_at(clone, PAGE));
+	EXPECT_EQ(0, byte_at(clone, 2 * PAGE));
+	EXPECT_EQ(TiB - PAGE, lseek(clone, 2 * PAGE, SEEK_DATA));
+}
+
+TEST_F(backed, an_origin_needs_no_room_to_drop_what_is_resident)
+{
+	struct backed *b = &self->b;
+	int clone;
+
+	ASSERT_OK(backed_start(b, 0, 0));
+	clone = clone_take(b->fd);
+	ASSERT_TRUE(loads_as_created(b->map, 0, PAGES));
+	ASSERT_OK(max_memory_leave(0));
+	ASSERT_OK(ioc_resize(b->fd, 0) ?: fsync(b->fd));
+	EXPECT_TRUE(reads_as_created(clone, 0, PAGES));
+}
+
+TEST_F(backed, an_origin_that_cannot_drop_its_file_gives_back_what_it_took)
+{
+	struct backed *b = &self->b;
+	long long used = used_memory();
+	int clone;
+
+	ASSERT_OK(backed_start(b, 0, 0));
+	clone = clone_take(b->fd);
+	ASSERT_OK(max_memory_leave(PAGES / 2 * PAGE));
+	EXPECT_ERRNO(ENOSPC, ioc_resize(b->fd, 0));
+	EXPECT_ERRNO(ENOSPC, ioc_punch(b->fd, 1, b->size - 2));
+	/* All that is left is the node's cache, which gives way. */
+	EXPECT_EQ(ioc_info(b->fd).resident_pages * PAGE, used_memory() - used);
+	EXPECT_TRUE(reads_as_created(b->fd, 0, PAGES) && reads_as_created(clone, 0, PAGES));
+	EXPECT_OK(ioc_reserve(fd_create(b->size, 0), 0, PAGES / 2 * PAGE));
 }
 
 TEST_F(backed, a_clone_outlives_the_node_if_there_is_room)

@@ -158,8 +158,7 @@ TEST_F(backed, destroy_copies_what_snapshots_share)
 	EXPECT_TRUE(reads_as_created(snapshot, 0, PAGES));
 }
 
-/* The snapshot would need a slot for each page that the file brings back. */
-TEST_F(backed, vast_dropped_truncation_waits_for_the_snapshot)
+TEST_F(backed, vast_dropped_truncation_leaves_the_snapshot_its_holes)
 {
 	struct backed *b = &self->b;
 	int snapshot;
@@ -169,12 +168,9 @@ TEST_F(backed, vast_dropped_truncation_waits_for_the_snapshot)
 	ASSERT_OK(ioc_resize(b->fd, 0) ?: ioc_resize(b->fd, TiB));
 	snapshot = ioc_flags(b->fd, ALTMMAP_IOC_SNAPSHOT, 0);
 	backed_unmap(b);
-	EXPECT_ERRNO(ENOSPC, node_open(b->node, O_RDWR));
-	EXPECT_EQ(0, byte_at(snapshot, 0));
-
-	ASSERT_OK(close(snapshot));
 	ASSERT_OK(backed_map(b));
 	EXPECT_TRUE(loads_as_created(b->map, 0, PAGES));
+	EXPECT_TRUE(reads_as(snapshot, 0, PAGES * PAGE, 0));
 }
 
 static int fail_page(int fd, unsigned int on, int page, int error)

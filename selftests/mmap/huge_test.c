@@ -115,7 +115,7 @@ TEST_F(huge, shrink_into_a_folio_is_exact)
 
 	memset(p, 9, PMD);
 	ASSERT_OK(object_resize(&self->obj, end));
-	EXPECT_FOLIOS(1, 0, 0);
+	EXPECT_FOLIOS(0, 4, 0);
 	/* A fault within the size must not bring back the PMD. */
 	EXPECT_EQ(0, try_store(p, 9).signo);
 	EXPECT_EQ(9, fresh[0]);
@@ -128,18 +128,18 @@ TEST_F(huge, shrink_into_a_folio_is_exact)
 	EXPECT_TRUE(all_bytes(p + end, 0, PMD - end));
 }
 
-TEST_F(huge, punch_frees_only_whole_folios)
+TEST_F(huge, punch_splits_a_folio_to_free_its_pages)
 {
 	char *p = map_shared(&self->obj);
 
 	memset(p, 9, OBJECT_SIZE);
 	ASSERT_OK(object_punch(&self->obj, 1, OBJECT_SIZE - 2));
-	EXPECT_FOLIOS(2, 0, 0);
+	EXPECT_FOLIOS(0, 2, 0);
 	EXPECT_EQ(9, p[0]);
 	EXPECT_TRUE(all_bytes(p + 1, 0, OBJECT_SIZE - 2));
 	EXPECT_EQ(9, p[OBJECT_SIZE - 1]);
 	ASSERT_OK(object_punch(&self->obj, 0, PMD + 1));
-	EXPECT_FOLIOS(1, 0, 0);
+	EXPECT_FOLIOS(0, PMD / PAGE, 0);
 }
 
 TEST_F(huge, private_mapping_copies_base_pages)

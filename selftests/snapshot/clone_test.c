@@ -208,6 +208,18 @@ TEST_F(clone, a_read_only_waiter_needs_the_page_to_be_the_clones_own)
 	}
 }
 
+TEST_F(clone, a_read_only_waiter_can_wait_on_any_page)
+{
+	int fd = clone_of_marks(self);
+	off_t offsets[] = { 0, PAGE, 3 * huge_size() };
+	char *p = map_range(fd, 0, self->obj.size, PROT_READ, MAP_SHARED);
+
+	/* A page that is shared, one that has been saved, and a hole. */
+	self->map[PAGE] = 0;
+	for (int i = 0; i < ARRAY_SIZE(offsets); i++)
+		EXPECT_ERRNO(EAGAIN, syscall(SYS_futex, p + offsets[i] + 4, FUTEX_WAIT, 1, NULL));
+}
+
 TEST_F(clone, takes_direct_io_both_ways)
 {
 	int fd = clone_of_marks(self), file;
@@ -262,30 +274,18 @@ TEST_F(clone, a_pinned_page_stays_as_it_was_after_the_clone_has_let_go)
 	EXPECT_EQ(0, seen[1]);
 }
 
-static void *land_soon(void *pin)
-{
-	usleep(20000);
-	return (void *)(long)pin_land(pin);
-}
-
 /* The origin is writing to the page beside it, perhaps in the same folio. */
 TEST_F(clone, a_direct_write_does_not_carry_the_origins_later_writes)
 {
 	char *p = map_all(clone_of_marks(self), MAP_SHARED);
 	long mark = self->map[71 * PAGE];
-	pthread_t lander;
 	struct pin pin;
-	void *landed;
 
 	REQUIRE(NEED_PIN);
-	if (!kernel_at_least(6, 5) && self->unit == PAGE)
-		SKIP(return, "needs direct I/O that pins, of Linux 6.5");
 	self->map[70 * PAGE] = 0;
 	pin_start_write(&pin, p + 71 * PAGE);
-	ASSERT_EQ(0, pthread_create(&lander, NULL, land_soon, &pin));
 	self->map[71 * PAGE] = 0;
-	pthread_join(lander, &landed);
-	EXPECT_EQ(mark, (long)landed);
+	EXPECT_EQ(mark, pin_land(&pin));
 }
 
 TEST_F(clone, is_tracked_snapshotted_and_rolled_back)
@@ -355,16 +355,11 @@ TEST_F(clone, without_room_the_writer_fails_and_all_stay_intact)
 	int fd = clone_of_marks(self);
 	char *p = map_all(fd, MAP_SHARED);
 
-	/* Take back what was allocated ahead. */
 	ASSERT_OK(max_memory_leave(0));
-	for (off_t at = 0; !put_byte(fd, at + 1, 0); at += PAGE)
-		;
-	EXPECT_EQ(ENOSPC, errno);
+	EXPECT_ERRNO(ENOSPC, put_byte(fd, 0, 0));
 	EXPECT_STORE_SIGBUS(p + LENGTH - PAGE);
 	EXPECT_STORE_SIGBUS(self->map + LENGTH - PAGE);
-	EXPECT_ERRNO(ENOSPC, ioc_punch(fd, LENGTH - PAGE, 1));
 	EXPECT_ERRNO(ENOSPC, ioc_reserve(fd, 0, LENGTH));
-	EXPECT_ERRNO(ENOSPC, ioc_resize(self->fd, 0));
 	EXPECT_EQ(PAGES, marks_mapped(p, 0, PAGES));
 	EXPECT_EQ(PAGES, marks_read(self->fd, 0, PAGES));
 	EXPECT_OK(ftruncate(fd, 0));
@@ -473,7 +468,7 @@ TEST_F_TIMEOUT(family, has_room_for_many_clones_of_one_template, 300)
 	EXPECT_EQ(ALTMMAP_MAX_CLONES, i);
 }
 
-TEST_F_TIMEOUT(family, a_chain_shares_up_to_its_limit_and_goes_on_past_it, 300)
+TEST_F_TIMEOUT(family, a_chain_of_any_depth_needs_no_room, 300)
 {
 	int fd = self->origin, depth;
 	char *p;
@@ -488,8 +483,6 @@ TEST_F_TIMEOUT(family, a_chain_shares_up_to_its_limit_and_goes_on_past_it, 300)
 	EXPECT_EQ(PAGES, marks_mapped(p, 0, PAGES));
 
 	ASSERT_OK(max_memory_leave(0));
-	EXPECT_ERRNO(ENOSPC, clone_take(fd));
-	ASSERT_OK(max_memory_restore());
 	fd = clone_take(snapshot_take(fd));
 	ASSERT_OK(ftruncate(self->origin, 0));
 	EXPECT_EQ(2 * PAGES, marks_mapped(p, 0, PAGES) + marks_read(fd, 0, PAGES));
@@ -507,6 +500,20 @@ TEST_F_TIMEOUT(family, generations_that_replace_one_another_never_pile_up, 300)
 		ASSERT_EQ(PAGES, pages_since(self->used));
 	}
 	EXPECT_EQ(PAGES, marks_read(fd, 0, PAGES));
+}
+
+TEST_F(family, the_last_one_left_is_an_ordinary_object)
+{
+	int fd = clone_take(self->origin);
+	char *p = map_all(fd, MAP_SHARED | MAP_POPULATE);
+
+	ASSERT_OK(put_byte(self->origin, 1, 1) ?: put_byte(fd, PAGE + 1, 2));
+	close(self->origin);
+	EXPECT_EQ(PAGES, ioc_info(fd).resident_pages);
+	EXPECT_EQ(PAGES, pages_since(self->used));
+	EXPECT_EQ(PAGES, pages_in_core(map_all(fd, MAP_SHARED), LENGTH));
+	EXPECT_EQ(PAGES, marks_mapped(p, 0, PAGES));
+	EXPECT_TRUE(p[1] == 0 && p[PAGE + 1] == 2);
 }
 
 TEST_F(family, the_writers_cgroup_pays_for_copies_alone)

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <linux/fs.h>
 #include <sys/ioctl.h>
+#include <sys/mount.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
@@ -63,7 +64,7 @@ TEST_F(reflink, shares_every_page_and_statfs_counts_each_once)
 	EXPECT_EQ(PAGES, marks_read(from, 0, PAGES));
 }
 
-TEST_F(reflink, refuses_all_but_whole_files_so_that_callers_copy)
+TEST_F(reflink, refuses_bad_ranges_and_what_cannot_share)
 {
 	int from = marked_file(self, "from"), to = new_file(self, "to");
 	struct {
@@ -71,10 +72,11 @@ TEST_F(reflink, refuses_all_but_whole_files_so_that_callers_copy)
 		struct file_dedupe_range_info info;
 	} dedupe = { { .src_length = LENGTH, .dest_count = 1 }, { .dest_fd = self->fd } };
 
-	EXPECT_ERRNO(EOPNOTSUPP, reflink_range(to, 0, from, 0, PAGE));
-	EXPECT_ERRNO(EOPNOTSUPP, reflink_range(to, 0, from, PAGE, 0));
-	EXPECT_ERRNO(EOPNOTSUPP, reflink_range(to, PAGE, from, 0, 0));
-	EXPECT_ERRNO(EOPNOTSUPP, reflink(self->fd, from));
+	EXPECT_ERRNO(EINVAL, reflink_range(to, 0, from, 0, PAGE + 1));
+	EXPECT_ERRNO(EINVAL, reflink_range(to, 1, from, 0, PAGE));
+	EXPECT_ERRNO(EINVAL, reflink_range(to, 0, from, PAGE, LENGTH));
+	EXPECT_ERRNO(EINVAL, reflink_range(from, PAGE, from, 0, 2 * PAGE));
+	EXPECT_ERRNO(EFBIG, reflink_range(to, ALTMMAP_MAX_SIZE, from, 0, PAGE));
 	EXPECT_ERRNO(EINVAL, reflink(from, from));
 	EXPECT_ERRNO(EXDEV, reflink(to, snapshot_take(from)));
 	EXPECT_ERRNO(EOPNOTSUPP, reflink(fd_create(0, 0), fd_create(PAGE, 0)));
@@ -88,6 +90,55 @@ TEST_F(reflink, refuses_all_but_whole_files_so_that_callers_copy)
 	ASSERT_OK(object_create(&self->other, WAY_MOUNT, ALTMMAP_UNTRACKED, PAGE));
 	EXPECT_ERRNO(EOPNOTSUPP, reflink(open_beside(&self->other, "to", O_CREAT | O_RDWR),
 					 self->other.fd));
+}
+
+TEST_F(reflink, copies_any_aligned_range)
+{
+	int from = marked_file(self, "from"), to = new_file(self, "to");
+
+	/* As fsx asks whether it may. */
+	EXPECT_OK(reflink_range(to, 0, to, 0, 0));
+	ASSERT_OK(reflink_range(to, 3 * PAGE, from, 3 * PAGE, 2 * PAGE));
+	EXPECT_EQ(5 * PAGE, size_of(to));
+	EXPECT_EQ(2, marks_read(to, 0, 5));
+
+	ASSERT_OK(reflink_range(from, LENGTH + PAGE, from, 0, 0));
+	ASSERT_OK(reflink_range(to, 0, from, LENGTH + PAGE, 0));
+	EXPECT_EQ(PAGES, marks_read(to, 0, PAGES));
+	EXPECT_EQ(0, byte_at(from, LENGTH));
+
+	/* A longer target keeps its end, and the source's holes are zeroes. */
+	self->map[PAGE] = self->map[LENGTH] = 'a';
+	ASSERT_OK(ioc_punch(to, PAGE, PAGE) ?: reflink(self->fd, to));
+	EXPECT_EQ(PAGES - 1, marks_mapped((char *)self->map, 0, PAGES));
+	EXPECT_TRUE(self->map[PAGE] == 0 && self->map[LENGTH] == 'a');
+}
+
+TEST_F(reflink, a_range_is_copied_whole_or_not_at_all_and_its_holes_take_no_room)
+{
+	int from = marked_file(self, "from"), to = new_file(self, "to");
+	long long used = used_memory();
+
+	ASSERT_OK(ftruncate(from, TiB) ?: max_memory_leave(LENGTH - PAGE));
+	EXPECT_ERRNO(ENOSPC, reflink_range(to, PAGE, from, 0, 0));
+	EXPECT_EQ(used, used_memory());
+	EXPECT_EQ(0, size_of(to));
+	ASSERT_OK(reflink_range(to, PAGE, from, PAGE, 0));
+	EXPECT_EQ(TiB, size_of(to));
+	EXPECT_EQ(PAGES - 1, marks_read(to, 0, PAGES));
+}
+
+TEST_F(reflink, noreflink_has_callers_copy)
+{
+	int from = marked_file(self, "from"), to = new_file(self, "to");
+
+	ASSERT_OK(mount(NULL, self->obj.dir, NULL, MS_REMOUNT, "noreflink"));
+	ASSERT_OK(mount(NULL, self->obj.dir, NULL, MS_REMOUNT, "size=0"));
+	EXPECT_ERRNO(EOPNOTSUPP, reflink(to, from));
+	EXPECT_ERRNO(EOPNOTSUPP, reflink_range(to, 0, to, 0, 0));
+	EXPECT_OK(clone_take(from));
+	ASSERT_OK(mount(NULL, self->obj.dir, NULL, MS_REMOUNT, "reflink"));
+	EXPECT_OK(reflink(to, from));
 }
 
 TEST_F(reflink, is_a_write_to_its_target)

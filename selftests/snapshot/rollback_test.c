@@ -153,6 +153,7 @@ TEST_F(rollback, is_whole_or_not_at_all)
 	for (room = 0; room < 4; room++) {
 		ASSERT_OK(write_number(used + room * PAGE, MAX_MEMORY_PATH));
 		ASSERT_ERRNO(ENOSPC, snapshot_roll_back(self->fd, older));
+		EXPECT_EQ(used, used_memory());
 		EXPECT_EQ(2 * self->unit, size_of(self->fd));
 		EXPECT_EQ(2 * self->unit / PAGE, ioc_info(self->fd).resident_pages);
 		EXPECT_EQ(2, self->map[0]);

@@ -205,9 +205,6 @@ static void expect_changes_refused(struct __test_metadata *_metadata, const stru
 	EXPECT_EQ(SIGBUS, fault.signo);
 	EXPECT_EQ((void *)(map + 5), fault.addr);
 	EXPECT_ERRNO(ENOSPC, put_byte(obj->fd, 0, 2));
-	EXPECT_ERRNO(ENOSPC, ioc_punch(obj->fd, 0, 1));
-	EXPECT_ERRNO(ENOSPC, ioc_resize(obj->fd, 1));
-	EXPECT_EQ(obj->size, size_of(obj->fd));
 	EXPECT_EQ(1, try_load(map).value);
 	EXPECT_EQ(1, byte_at(snapshot, 0));
 	EXPECT_EQ(0, byte_at(snapshot, 5));

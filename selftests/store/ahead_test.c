@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Only a sequential run allocates ahead, and what it leaves unused costs nobody their room. */
+/* Only a sequential run allocates ahead, and only far from every limit. */
 #include <fcntl.h>
 #include <kselftest_harness.h>
 
+#include "lib/cgroup.h"
 #include "lib/feature.h"
 #include "lib/mapping.h"
 #include "lib/memory.h"
@@ -15,7 +16,7 @@
 
 FEATURE_FIXTURE(ahead, SOME_MODES);
 
-TEST_F(ahead, only_after_16_pages_and_by_at_most_256)
+TEST_F(ahead, only_after_16_pages_and_by_a_quarter_of_the_run)
 {
 	char *p = (char *)self->map;
 
@@ -25,7 +26,7 @@ TEST_F(ahead, only_after_16_pages_and_by_at_most_256)
 	EXPECT_GT(RESIDENT(self->fd), RUN_FOLIO_PAGES + 1);
 	for (long page = RUN_FOLIO_PAGES + 1; page < 1200; page++) {
 		mark_pages(p, page, 1);
-		ASSERT_LE(RESIDENT(self->fd), page + 256 + RUN_FOLIO_PAGES);
+		ASSERT_LE(RESIDENT(self->fd), page + page / 4 + RUN_FOLIO_PAGES);
 	}
 	EXPECT_EQ(RESIDENT(self->fd) * PAGE, lseek(self->fd, 0, SEEK_HOLE));
 }
@@ -67,10 +68,60 @@ TEST_F(ahead, not_under_madv_random_or_for_write)
 	EXPECT_EQ(140, RESIDENT(self->fd));
 }
 
+/* Nothing tells a page that was stored zeroes to from one that was never touched. */
+TEST_F(ahead, is_never_taken_back)
+{
+	char *p = (char *)self->map;
+	long resident;
+
+	touch_pages(p, 300 * PAGE, 0);
+	resident = RESIDENT(self->fd);
+	ASSERT_OK(max_memory_leave(0));
+	EXPECT_ERRNO(ENOSPC, put_byte(fd_create(0, 0), 0, 9));
+	EXPECT_EQ(resident, RESIDENT(self->fd));
+	for (long page = 0; page < resident; page++)
+		ASSERT_EQ(0, try_store(p + page * PAGE, 9).signo);
+}
+
+FIXTURE(cgroup) {
+	int unused;
+};
+
+FIXTURE_VARIANT(cgroup) {
+	const char *limit;
+};
+
+FIXTURE_VARIANT_ADD(cgroup, max) { "memory.max" };
+FIXTURE_VARIANT_ADD(cgroup, high) { "memory.high" };
+
+FIXTURE_SETUP(cgroup)
+{
+	REQUIRE(NEED_MEMCG);
+	ASSERT_OK(memcg_create());
+}
+
+FIXTURE_TEARDOWN_PARENT(cgroup)
+{
+	EXPECT_OK(memcg_destroy());
+}
+
+TEST_F(cgroup, gets_nothing_ahead_near_its_limit)
+{
+	int fd = fd_create(OBJECT_SIZE, 0);
+	char *p = map_range(fd, 0, OBJECT_SIZE, PROT_RW, MAP_SHARED);
+
+	ASSERT_OK(memcg_set(variant->limit, "64M") ?: memcg_enter());
+	mark_pages(p, 0, 260);
+	EXPECT_EQ(260, RESIDENT(fd));
+	ASSERT_OK(memcg_set(variant->limit, "4G"));
+	mark_pages(p, 260, 1);
+	EXPECT_GT(RESIDENT(fd), 261);
+}
+
 #define LIMIT	1024
 #define RUNS	3
 
-/* Each ends in the middle of a folio that was allocated ahead. */
+/* Each would end in the middle of a folio, if that were allocated ahead. */
 static const long run_pages[RUNS] = { 17, 70, 133 };
 
 /* Room for LIMIT pages, in which runs have been abandoned. */
@@ -115,7 +166,6 @@ FIXTURE_SETUP(full)
 		if (variant->by_loads)
 			EXPECT_EQ(0, marks_mapped(self->maps[i], 0, run_pages[i]));
 		mark_pages(self->maps[i], 0, run_pages[i]);
-		EXPECT_GT(RESIDENT(self->runs[i]), run_pages[i]);
 		self->left -= run_pages[i];
 	}
 	self->fd = file_create(self->dir);
@@ -182,35 +232,6 @@ TEST_F(full, by_saved_copies)
 		ASSERT_EQ(0, try_store(self->map + page * PAGE, 0).signo);
 	expect_exactly_full(_metadata, self);
 	EXPECT_EQ(half, marks_read(snapshot, 0, half));
-}
-
-/* The unused pages of a folio need not be its last ones. */
-TEST_F(full, after_a_store_beyond_the_run)
-{
-	long beyond = run_pages[1] + 5;
-
-	mark_pages(self->maps[1], beyond, 1);
-	EXPECT_OK(fallocate(self->fd, 0, 0, (self->left - 1) * PAGE));
-	EXPECT_EQ(1, marks_mapped(self->maps[1], beyond, 1));
-}
-
-TEST_F(full, after_a_split_or_a_move)
-{
-	REQUIRE(NEED_THP);
-	ASSERT_TRUE(folio_split(self->maps[1] + (run_pages[1] - 1) * PAGE));
-	ASSERT_OK(upset(UPSET_MOVE_AWAY, self->runs[2], 0, self->maps[2], LIMIT * PAGE));
-	EXPECT_OK(fallocate(self->fd, 0, 0, self->left * PAGE));
-	expect_exactly_full(_metadata, self);
-}
-
-/* Reserving a page that is there already must keep it there. */
-TEST_F(full, keeps_what_was_reserved)
-{
-	ASSERT_OK(fallocate(self->runs[1], 0, run_pages[1] * PAGE, 20 * PAGE));
-	EXPECT_ERRNO(ENOSPC, fallocate(self->fd, 0, 0, (self->left - 19) * PAGE));
-	EXPECT_OK(fallocate(self->fd, 0, 0, (self->left - 20) * PAGE));
-	for (long page = run_pages[1]; page < run_pages[1] + 20; page++)
-		ASSERT_EQ(0, try_store(self->maps[1] + page * PAGE, 9).signo);
 }
 
 TEST_HARNESS_MAIN

@@ -60,8 +60,7 @@ TEST_F(memory, cachestat_counts_resident_pages)
 	mark_pages(p, 0, 40);
 	ASSERT_OK(cache_count(self->obj.fd, &counts));
 	EXPECT_EQ(pages_in_core(p, OBJECT_SIZE), counts.cached);
-	/* What the run was given last, from its 32nd page on, passes for dirty. */
-	EXPECT_EQ(TMPFS || variant->mode & ALTMMAP_HUGE ? 0 : counts.cached - 32, counts.dirty);
+	EXPECT_EQ(0, counts.dirty);
 	EXPECT_EQ(0, counts.writeback);
 	EXPECT_EQ(0, counts.evicted);
 }
@@ -167,7 +166,7 @@ TEST_F(machine, shows_in_meminfo)
 
 SUBJECT_FIXTURE(cgroup, SOME_VARIANTS);
 
-TEST_F(cgroup, counts_pages_as_file_and_saved_copies_as_kernel)
+TEST_F(cgroup, counts_pages_and_saved_copies_as_file)
 {
 	char *p;
 
@@ -184,8 +183,8 @@ TEST_F(cgroup, counts_pages_as_file_and_saved_copies_as_kernel)
 
 	ASSERT_OK(snapshot_take(self->obj.fd));
 	touch_pages(p, self->obj.size, 2);
-	EXPECT_EQ(1, OBJECTS(memcg_get("memory.stat", "file ")));
-	EXPECT_EQ(1, OBJECTS(memcg_get("memory.stat", "kernel ")));
+	EXPECT_EQ(2, OBJECTS(memcg_get("memory.stat", "file ")));
+	EXPECT_EQ(0, OBJECTS(memcg_get("memory.stat", "kernel ")));
 }
 
 FEATURE_FIXTURE(snapshot, MOUNT_VARIANTS);
@@ -209,7 +208,7 @@ TEST_F(snapshot, mincore_and_cachestat_miss_its_pages)
 	EXPECT_EQ(0, counts.cached);
 }
 
-TEST_F(snapshot, holds_in_place_what_it_maps_or_saved)
+TEST_F(snapshot, holds_in_place_what_it_maps)
 {
 	char *p = (char *)self->map, *view;
 	uint64_t shared, saved;
