@@ -35,7 +35,7 @@ static struct folio *borrow_to_map(struct altmmap_object *obj, pgoff_t index)
 	note_mapped(altmmap_table_of(obj));
 	if (!folio)
 		return altmmap_zeroes_lock(&obj->member->zeroes, index);
-	if (IS_ERR(folio) || folio->mapping == &obj->mapping || altmmap_poisoned(folio, index))
+	if (IS_ERR(folio) || altmmap_poisoned(folio, index))
 		return folio;
 
 	err = altmmap_lend(folio, index);
@@ -55,8 +55,7 @@ struct folio *altmmap_borrow(struct altmmap_object *obj, pgoff_t index, enum alt
 			altmmap_table_lock(altmmap_table_of(obj), index, use == ALTMMAP_TO_READ);
 		if (folio == ERR_PTR(-EAGAIN))
 			folio = NULL;
-		else if (IS_ERR(folio) || (folio && folio->mapping == &obj->mapping) ||
-			 own_first(obj, index, index + 1) != index)
+		else if (IS_ERR(folio) || own_first(obj, index, index + 1) != index)
 			break;
 		if (folio)
 			altmmap_folio_release(folio);
@@ -65,13 +64,15 @@ struct folio *altmmap_borrow(struct altmmap_object *obj, pgoff_t index, enum alt
 	return folio;
 }
 
-/* Lock and lend a folio that @xas has found, if that needs no waiting. */
-static bool gather_hold(struct xa_state *xas, struct address_space *home, struct folio *folio)
+/* Lock and lend a folio that @xas has found under @place, if that needs no waiting. */
+static bool gather_hold(struct altmmap_table *table, const struct altmmap_place *place,
+			struct xa_state *xas, struct folio *folio)
 {
 	if (xas_retry(xas, folio) || !folio_try_get(folio))
 		return false;
 	if (folio == xas_reload(xas) && folio_trylock(folio)) {
-		if (folio->mapping == home && altmmap_folio_sound(folio) && altmmap_lend_at_once(folio))
+		if (folio->mapping == place->home && altmmap_place_holds(table, place) &&
+		    altmmap_folio_sound(folio) && altmmap_lend_at_once(folio))
 			return true;
 		folio_unlock(folio);
 	}
@@ -79,16 +80,16 @@ static bool gather_hold(struct xa_state *xas, struct address_space *home, struct
 	return false;
 }
 
-/* Add the pages of one leaf from @index on, up to the first that is not to be had. Returns that. */
-static pgoff_t gather_leaf(struct address_space *home, pgoff_t index, pgoff_t end,
-			   struct altmmap_borrowed *batch)
+/* Add the pages under @place from @index on, up to the first that is not to be had. Returns that. */
+static pgoff_t gather_leaf(struct altmmap_table *table, const struct altmmap_place *place,
+			   pgoff_t index, pgoff_t end, struct altmmap_borrowed *batch)
 {
 	struct folio *folio, *last = batch->nr ? page_folio(batch->pages[batch->nr - 1]) : NULL;
-	XA_STATE(xas, &home->i_pages, index);
+	XA_STATE(xas, &place->home->i_pages, index);
 
 	xas_for_each(&xas, folio, end - 1) {
 		/* A large folio can lie under many leaves. */
-		if (xas.xa_index > index || (folio != last && !gather_hold(&xas, home, folio)))
+		if (xas.xa_index > index || (folio != last && !gather_hold(table, place, &xas, folio)))
 			break;
 		while (index < min(folio_next_index(folio), end))
 			batch->pages[batch->nr++] = folio_file_page(folio, index++);
@@ -99,17 +100,15 @@ static pgoff_t gather_leaf(struct address_space *home, pgoff_t index, pgoff_t en
 static void gather_folios(struct altmmap_object *obj, pgoff_t index, pgoff_t end,
 			  struct altmmap_borrowed *batch)
 {
+	struct altmmap_table *table = altmmap_table_of(obj);
 	struct altmmap_place place;
 
 	rcu_read_lock();
 	do {
-		place = altmmap_table_find(altmmap_table_of(obj), index);
+		place = altmmap_table_find(table, index);
 		if (!place.home || place.home == &obj->mapping)
 			break;
-		index = gather_leaf(place.home, index, min(end, place.end), batch);
-		if (!altmmap_place_holds(altmmap_table_of(obj), &place))
-			break;
-		batch->usable = batch->nr;
+		index = gather_leaf(table, &place, index, min(end, place.end), batch);
 	} while (index == place.end && index < end);
 	rcu_read_unlock();
 }
@@ -124,23 +123,25 @@ static void gather_zeroes(struct altmmap_object *obj, pgoff_t index, pgoff_t end
 	folio = index < end ? altmmap_zeroes_lock(&obj->member->zeroes, index) : NULL;
 	if (IS_ERR_OR_NULL(folio))
 		return;
+	if (!altmmap_folio_sound(folio)) {
+		altmmap_folio_release(folio);
+		return;
+	}
 	while (batch->nr < end - index)
 		batch->pages[batch->nr++] = &folio->page;
-	batch->usable = altmmap_folio_sound(folio) ? batch->nr : 0;
 }
 
 void altmmap_borrow_gather(struct altmmap_object *obj, pgoff_t index, pgoff_t end,
 			   struct altmmap_borrowed *batch)
 {
 	batch->nr = 0;
-	batch->usable = 0;
 	note_mapped(altmmap_table_of(obj));
 
 	end = min(end, index + ALTMMAP_BORROW_BATCH);
 	gather_folios(obj, index, end, batch);
 	if (!batch->nr)
 		gather_zeroes(obj, index, end, batch);
-	batch->usable = own_first(obj, index, index + batch->usable) - index;
+	batch->usable = own_first(obj, index, index + batch->nr) - index;
 }
 
 bool altmmap_borrow_last_user(struct altmmap_object *obj, pgoff_t index)
@@ -175,19 +176,7 @@ static struct folio *borrowed_next(struct altmmap_object *obj, pgoff_t *index, p
 	return folio;
 }
 
-/* See through the faults under way. Returns whether a borrowed folio of the range may be mapped. */
-static bool borrowed_outwait(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
-{
-	struct folio *folio;
-	bool any = false;
-
-	while ((folio = borrowed_next(obj, &start, end))) {
-		any |= altmmap_folio_lent(folio);
-		altmmap_folio_release(folio);
-	}
-	return any;
-}
-
+/* @obj has added a page of its own, still locked, in place of a hole or of the locked @from. */
 void altmmap_borrow_replaced(struct altmmap_object *obj, pgoff_t index, struct folio *from)
 {
 	bool mapped;
@@ -195,22 +184,25 @@ void altmmap_borrow_replaced(struct altmmap_object *obj, pgoff_t index, struct f
 	smp_mb(); /* A fault sees the new page, or we see what that fault has locked. */
 	if (!READ_ONCE(altmmap_table_of(obj)->mapped))
 		return;
-	/* A lender may fill its hole with zeroes at any time, and lend those. */
-	mapped = from ? altmmap_folio_lent(from) && altmmap_folio_reachable(from) :
-			borrowed_outwait(obj, index, index + 1);
+	mapped = from && altmmap_folio_lent(from) && altmmap_folio_reachable(from);
 	if (altmmap_zeroes_outwait(&obj->member->zeroes, index, index + 1) || mapped)
 		altmmap_store_unmap(obj, index, index + 1);
 }
 
 void altmmap_borrow_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
-	bool mapped;
+	pgoff_t index = start;
+	struct folio *folio;
+	bool mapped = false;
 
 	lockdep_assert_held_write(&obj->barrier);
 	end = min(end, obj->borrowed);
 	if (start >= end || !altmmap_table_of(obj)->mapped)
 		return;
-	mapped = borrowed_outwait(obj, start, end);
+	while ((folio = borrowed_next(obj, &index, end))) {
+		mapped |= altmmap_folio_lent(folio);
+		altmmap_folio_release(folio);
+	}
 	if (altmmap_zeroes_outwait(&obj->member->zeroes, start, end) || mapped)
 		altmmap_store_unmap(obj, start, end);
 }

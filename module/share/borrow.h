@@ -5,6 +5,7 @@
 #include "share/member.h"
 #include "store/sharing.h"
 
+void altmmap_borrow_replaced(struct altmmap_object *obj, pgoff_t index, struct folio *from);
 void altmmap_borrow_end(struct altmmap_object *obj);
 
 /* These are described with struct altmmap_sharing_ops. */
@@ -12,7 +13,6 @@ struct folio *altmmap_borrow(struct altmmap_object *obj, pgoff_t index, enum alt
 void altmmap_borrow_gather(struct altmmap_object *obj, pgoff_t index, pgoff_t end,
 			   struct altmmap_borrowed *batch);
 bool altmmap_borrow_last_user(struct altmmap_object *obj, pgoff_t index);
-void altmmap_borrow_replaced(struct altmmap_object *obj, pgoff_t index, struct folio *from);
 void altmmap_borrow_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 
 #endif

@@ -35,8 +35,8 @@ static struct folio *table_get(struct altmmap_table *table, pgoff_t index, bool 
 	struct altmmap_object *lender = altmmap_space_object(place.home);
 	struct folio *folio = NULL;
 
-	if (lender == table->obj)
-		lender = NULL;
+	if (lender && lender == table->obj)
+		return NULL;
 	if (place.home && !(lender && quietly))
 		folio = altmmap_space_get(place.home, index);
 
@@ -58,8 +58,8 @@ static struct folio *table_get(struct altmmap_table *table, pgoff_t index, bool 
  * @index: the page
  * @quietly: see to it that the lender's barrier cannot take the caller's reference for I/O's
  *
- * Return: its folio, locked and with a reference; NULL for a hole; or -ENODATA to ask for
- * altmmap_table_load().
+ * Return: its folio, locked and with a reference; NULL for a hole, or for a page that the
+ * table's object has itself; or -ENODATA to ask for altmmap_table_load().
  */
 struct folio *altmmap_table_lock(struct altmmap_table *table, pgoff_t index, bool quietly)
 {
@@ -143,18 +143,6 @@ int altmmap_table_read(struct altmmap_table *table, pgoff_t index, void *page)
 	return err;
 }
 
-static pgoff_t home_next_data(struct address_space *home, pgoff_t index, pgoff_t end)
-{
-	struct altmmap_object *lender = altmmap_space_object(home);
-
-	if (!lender)
-		return home ? index : end;
-	/* i_size falls only once the pages past it have been handed over. */
-	if (altmmap_is_cache(lender))
-		return index < altmmap_pages(i_size_read(home->host)) ? index : end;
-	return altmmap_space_first(home, index, end);
-}
-
 /* The first page of a range that may hold data, or @end. */
 pgoff_t altmmap_table_next_data(struct altmmap_table *table, pgoff_t index, pgoff_t end)
 {
@@ -165,7 +153,7 @@ pgoff_t altmmap_table_next_data(struct altmmap_table *table, pgoff_t index, pgof
 	while (index < end && !found) {
 		rcu_read_lock();
 		place = altmmap_table_find(table, index);
-		next = home_next_data(place.home, index, min(end, place.end));
+		next = altmmap_home_next_data(place.home, index, min(end, place.end));
 		if (next == index || altmmap_place_holds(table, &place)) {
 			found = next < min(end, place.end);
 			index = next;

@@ -70,6 +70,27 @@ pgoff_t altmmap_next_shared(struct altmmap_object *obj, pgoff_t index, pgoff_t e
 	return end;
 }
 
+/* altmmap_edit_redirect() for the pages of the locked @folio. */
+static void redirect_folio(struct altmmap_object *obj, struct altmmap_shelf *shelf,
+			   struct folio *folio)
+{
+	pgoff_t end = folio_next_index(folio);
+	struct altmmap_edit edit;
+
+	altmmap_edit_begin(&edit, altmmap_table_of(obj));
+	altmmap_edit_redirect(&edit, folio->index, end, shelf);
+	altmmap_edit_end(&edit);
+}
+
+/* @obj has filled a hole with the locked @folio. For those who share it, the hole stays. */
+void altmmap_lend_keep_hole(struct altmmap_object *obj, struct folio *folio)
+{
+	pgoff_t end = folio_next_index(folio);
+
+	if (altmmap_next_shared(obj, folio->index, end) < end)
+		redirect_folio(obj, NULL, folio);
+}
+
 /* Are all leaves of a range the object's own? With @alone, none may be shared either. */
 static bool owns(struct altmmap_object *obj, pgoff_t index, pgoff_t end, bool alone)
 {
@@ -100,7 +121,11 @@ bool altmmap_lend_is_private(struct altmmap_object *obj, pgoff_t start, pgoff_t 
 /* What is kept for readers alone must not take the mount's room from those who may write. */
 static struct altmmap_shelf *shelf_new(struct altmmap_object *obj, bool readers)
 {
-	return altmmap_shelf_new(readers ? NULL : obj->quota);
+	struct altmmap_pool *pool = altmmap_table_of(obj)->pool;
+	struct altmmap_shelf *shelf = altmmap_shelf_new(readers ? &pool->readers : obj->quota);
+
+	shelf->overdraw = readers;
+	return shelf;
 }
 
 /* A shelf with room for a range within one locked folio, and with a reference. */
@@ -215,18 +240,6 @@ int altmmap_lend_prepare(struct altmmap_object *obj, struct folio *folio, pgoff_
 	pgoff_t index = next_to_save(obj, folio, start, end);
 
 	return index < end ? save(obj, shelf_prepared(obj, start, end), folio, index, end, slack) : 0;
-}
-
-/* Point the leaves for the locked @folio, which is on @shelf now, there. */
-static void redirect_folio(struct altmmap_object *obj, struct altmmap_shelf *shelf,
-			   struct folio *folio)
-{
-	pgoff_t end = folio_next_index(folio);
-	struct altmmap_edit edit;
-
-	altmmap_edit_begin(&edit, altmmap_table_of(obj));
-	altmmap_edit_redirect(&edit, folio->index, end, shelf);
-	altmmap_edit_end(&edit);
 }
 
 static void prepared_publish(struct altmmap_object *obj, struct altmmap_shelf *shelf)

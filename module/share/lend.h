@@ -8,6 +8,7 @@ bool altmmap_lend_at_once(struct folio *folio);
 int altmmap_lend(struct folio *folio, pgoff_t index);
 
 pgoff_t altmmap_next_shared(struct altmmap_object *obj, pgoff_t index, pgoff_t end);
+void altmmap_lend_keep_hole(struct altmmap_object *obj, struct folio *folio);
 void altmmap_lend_set_aside(struct altmmap_object *obj, struct folio *folio);
 void altmmap_lend_own(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_lend_hand_over(struct altmmap_object *obj, pgoff_t start, pgoff_t end);

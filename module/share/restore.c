@@ -69,12 +69,8 @@ static int prepare_source(struct restore *restore, pgoff_t index)
 	}
 
 	lender = altmmap_space_object(folio->mapping);
-	if (lender && !restore->bounce)
-		restore->bounce = (void *)__get_free_page(GFP_KERNEL_ACCOUNT);
 	if (altmmap_poisoned(folio, index)) {
 		err = -EIO;
-	} else if (lender && !restore->bounce) {
-		err = -ENOMEM;
 	} else if (lender && altmmap_is_cache(lender)) {
 		restore->loaded = restore->loaded ?: altmmap_shelf_new(restore->obj->quota);
 		err = altmmap_shelf_copy(restore->loaded, folio, index, 0);
@@ -120,7 +116,7 @@ static int restore_prepare(struct restore *restore)
 static void *source_bytes(struct restore *restore, pgoff_t index, struct folio **held)
 {
 	struct folio *folio = restore->loaded ? altmmap_space_lock(&restore->loaded->space, index) : NULL;
-	void *bytes = NULL;
+	void *bytes;
 
 	*held = NULL;
 	folio = folio ?: altmmap_table_lock(restore->table, index, false);
@@ -130,7 +126,7 @@ static void *source_bytes(struct restore *restore, pgoff_t index, struct folio *
 
 	if (altmmap_space_shelf(folio->mapping))
 		bytes = altmmap_folio_byte(folio, altmmap_bytes(index));
-	else if (restore->bounce)
+	else
 		bytes = memcpy(restore->bounce, altmmap_folio_byte(folio, altmmap_bytes(index)),
 			       PAGE_SIZE);
 	folio_unlock(folio);
@@ -187,8 +183,13 @@ static void restore_apply(struct restore *restore, loff_t size)
 static int restore_run(struct restore *restore, loff_t size)
 {
 	struct altmmap_object *obj = restore->obj;
-	int err = altmmap_barrier_protect(obj, 0, ALTMMAP_END) ?: restore_prepare(restore);
+	int err;
 
+	restore->bounce = (void *)__get_free_page(GFP_KERNEL_ACCOUNT);
+	if (!restore->bounce)
+		return -ENOMEM;
+
+	err = altmmap_barrier_protect(obj, 0, ALTMMAP_END) ?: restore_prepare(restore);
 	if (!err && size < obj->size)
 		err = altmmap_resize_prepare(obj, size);
 	altmmap_fill_settle(obj, !err);

@@ -16,12 +16,7 @@
 
 static struct folio *share_peek(struct altmmap_object *obj, pgoff_t index)
 {
-	struct altmmap_table *table = altmmap_table_of(obj);
-
-	/* The only folio that the object has there is the caller's. */
-	if (altmmap_table_look(table, index).home == &obj->mapping)
-		return NULL;
-	return altmmap_table_lock(table, index, false);
+	return altmmap_table_lock(altmmap_table_of(obj), index, false);
 }
 
 static int share_load(struct altmmap_object *obj, pgoff_t index)
@@ -35,6 +30,14 @@ static pgoff_t share_next(struct altmmap_object *obj, pgoff_t start, pgoff_t end
 
 	start = altmmap_table_next_data(altmmap_table_of(obj), start, stop);
 	return start < stop ? start : end;
+}
+
+static void share_added(struct altmmap_object *obj, struct folio *folio, struct folio *from)
+{
+	if (altmmap_borrows(obj, folio->index))
+		altmmap_borrow_replaced(obj, folio->index, from);
+	if (!from)
+		altmmap_lend_keep_hole(obj, folio);
 }
 
 static void share_discard(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
@@ -52,7 +55,7 @@ static const struct altmmap_sharing_ops sharing_ops = {
 	.load		= share_load,
 	.next		= share_next,
 	.last_user	= altmmap_borrow_last_user,
-	.replaced	= altmmap_borrow_replaced,
+	.added		= share_added,
 	.unmap		= altmmap_borrow_unmap,
 
 	.is_private	= altmmap_lend_is_private,
@@ -138,13 +141,18 @@ static int cut_take(struct altmmap_object *obj, struct altmmap_table *cut,
 {
 	int err = obj->member ? 0 : member_found(obj);
 	struct altmmap_table *table;
+	struct altmmap_quota *quota;
 	struct altmmap_run *run;
 
 	if (err)
 		return err;
 	table = altmmap_table_of(obj);
-	altmmap_family_start(cut, table->pool, reader && obj->quota ? &table->pool->readers : obj->quota,
-			     NULL);
+	quota = reader && obj->quota ? &table->pool->readers : obj->quota;
+	/* Writers are never refused for the sake of readers, so this is what bounds those. */
+	if (quota == &table->pool->readers && altmmap_quota_exceeded(quota))
+		return -ENOSPC;
+
+	altmmap_family_start(cut, table->pool, quota, NULL);
 	altmmap_family_join(cut, table);
 	cut->size = obj->size;
 

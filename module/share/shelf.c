@@ -35,14 +35,16 @@ void altmmap_shelf_put(struct altmmap_shelf *shelf)
 int altmmap_shelf_copy(struct altmmap_shelf *shelf, struct folio *from, pgoff_t index,
 		       unsigned long slack)
 {
+	struct altmmap_quota *bound = shelf->overdraw ? NULL : shelf->quota;
 	struct folio *copy;
 	int err;
 
 	if (xa_load(&shelf->space.i_pages, index))
 		return 0;
-	err = altmmap_quota_charge(shelf->quota, slack);
+	err = altmmap_quota_charge(bound, slack);
 	if (err)
 		return err;
+	altmmap_quota_move(bound, shelf->quota, 1);
 
 	copy = folio_alloc(ALTMMAP_GFP & ~__GFP_ZERO, 0);
 	if (copy) {

@@ -8,12 +8,14 @@
  * struct altmmap_shelf - pages that tables still name, but that no object has any more
  * @space: the folios, each at the index that it had in its object. They never change.
  * @quota: what they are charged to, besides max_memory; or NULL
+ * @overdraw: a copy is charged to @quota even if that has no room
  * @refs: one for each leaf that points here, and one while a lender is filling it
  * @rcu: lookups and futexes get here under RCU alone
  */
 struct altmmap_shelf {
 	struct address_space space;
 	struct altmmap_quota *quota;
+	bool overdraw;
 	refcount_t refs;
 	struct rcu_head rcu;
 };

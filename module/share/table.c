@@ -2,10 +2,13 @@
 /*
  * The tree of a table: a radix tree whose nodes are counted, and shared between tables.
  *
- * A leaf can stand at any level, and covers all pages below that; one is split only when its
- * pages come to differ. There are two kinds of change. One that keeps the contents, a split
- * or a redirection, is made in place, for all tables that share the node. Any other is made
- * to a private copy of the path from the root.
+ * Slot n of the root has the pages whose numbers take n + 1 hexadecimal digits, so the tree is
+ * no deeper than the file needs. A leaf can stand at any level, and covers all pages below
+ * that; it is split only when its pages come to differ.
+ *
+ * There are two kinds of change. One that keeps the contents, a split or a redirection, is
+ * made in place, for all tables that share the node. Any other is made to a private copy of
+ * the path from the root.
  *
  * A leaf that points to an object is always in that object's own table, and may cover holes.
  * One that points to a shelf is the only leaf for those pages of the shelf, and covers none.
@@ -22,13 +25,13 @@
 #define TWIG_BITS	4
 #define TWIG_SLOTS	(1 << TWIG_BITS)
 #define SLOTS_SIZE	(TWIG_SLOTS * sizeof(struct altmmap_twig *))
-#define ROOT_SHIFT	ALIGN(const_ilog2(ALTMMAP_END), TWIG_BITS)
+#define ROOT_SHIFT	(BITS_PER_LONG - 1)
 #define BRANCH		1UL
 
 /**
  * struct altmmap_twig - a node
  * @refs: the slots and roots that point here
- * @shift: it covers 1 << @shift pages
+ * @shift: that of its span
  * @readers: its memory is charged to the pool's readers
  * @below: a leaf's address_space or NULL; or, tagged with BRANCH, an array of slots
  * @next: once dead, in its edit's list
@@ -45,7 +48,7 @@ struct altmmap_twig {
 
 static struct kmem_cache *twig_cache, *slots_cache;
 
-/* The pages of one node. */
+/* The pages of one node: from @start up to the next multiple of 1 << @shift. */
 struct span {
 	pgoff_t start;
 	unsigned int shift;
@@ -55,7 +58,7 @@ static const struct span root_span = { 0, ROOT_SHIFT };
 
 static pgoff_t span_end(struct span span)
 {
-	return min(span.start + BIT(span.shift), ALTMMAP_END);
+	return min((span.start | (BIT(span.shift) - 1)) + 1, ALTMMAP_END);
 }
 
 static bool span_within(struct span span, pgoff_t start, pgoff_t end)
@@ -63,16 +66,27 @@ static bool span_within(struct span span, pgoff_t start, pgoff_t end)
 	return start <= span.start && span_end(span) <= end;
 }
 
+/* The slot of @span that has the page at @index. */
+static unsigned int span_slot(struct span span, pgoff_t index)
+{
+	if (span.shift == ROOT_SHIFT)
+		return __fls(index | 1) / TWIG_BITS;
+	return (index >> (span.shift - TWIG_BITS)) % TWIG_SLOTS;
+}
+
 static struct span span_child(struct span span, unsigned int slot)
 {
-	return (struct span) { span.start + ((pgoff_t)slot << (span.shift - TWIG_BITS)),
-			       span.shift - TWIG_BITS };
+	unsigned int shift = span.shift - TWIG_BITS;
+
+	if (span.shift == ROOT_SHIFT)
+		return (struct span) { slot ? BIT(slot * TWIG_BITS) : 0, (slot + 1) * TWIG_BITS };
+	return (struct span) { round_down(span.start, BIT(span.shift)) + ((pgoff_t)slot << shift), shift };
 }
 
 /* The slots of @span that reach into a range, which itself reaches into @span. */
 #define for_each_slot(slot, span, from, to)							\
-	for (slot = (max(from, (span).start) - (span).start) >> ((span).shift - TWIG_BITS);	\
-	     slot < TWIG_SLOTS && span_child(span, slot).start < (to); slot++)
+	for (unsigned int slot = span_slot(span, max_t(pgoff_t, from, (span).start)),		\
+	     last = span_slot(span, min_t(pgoff_t, to, span_end(span)) - 1); slot <= last; slot++)
 
 static void *twig_below(struct altmmap_twig *twig)
 {
@@ -93,28 +107,29 @@ static struct altmmap_twig **below_slots(void *below)
 struct altmmap_place altmmap_table_find(struct altmmap_table *table, pgoff_t index)
 {
 	struct altmmap_twig *twig, **slots;
-	struct altmmap_place place;
-	unsigned int shift;
+	unsigned int refs, shift, slot;
+	unsigned long version;
+	void *below;
 
 	do {
-		place.version = smp_load_acquire(&table->version); /* Pairs with slot_set(). */
-		place.shared = false;
-		twig = READ_ONCE(table->root);
-		for (shift = ROOT_SHIFT; ; shift -= TWIG_BITS) {
+		version = smp_load_acquire(&table->version); /* Pairs with slot_set(). */
+		refs = 0;
+		shift = ROOT_SHIFT;
+		for (twig = READ_ONCE(table->root); ; twig = READ_ONCE(slots[slot])) {
 			/* A copy takes its children's references before it drops its original's. */
-			place.shared |= twig && smp_load_acquire(&twig->refs) > 1;
-			place.home = twig_below(twig);
-			slots = below_slots(place.home);
+			refs |= twig ? smp_load_acquire(&twig->refs) : 0;
+			below = twig_below(twig);
+			slots = below_slots(below);
 			if (!slots || !shift)
 				break;
-			twig = READ_ONCE(slots[(index >> (shift - TWIG_BITS)) % TWIG_SLOTS]);
+			slot = span_slot((struct span) { 0, shift }, index);
+			shift = span_child((struct span) { 0, shift }, slot).shift;
 		}
 		smp_rmb(); /* Pairs with slot_set(). */
-	} while (place.version != READ_ONCE(table->version));
+	} while (version != READ_ONCE(table->version));
 
-	place.leaf = twig;
-	place.end = span_end((struct span) { round_down(index, BIT(shift)), shift });
-	return place;
+	return (struct altmmap_place) { below, span_end((struct span) { index, shift }), refs > 1,
+					twig, version };
 }
 
 /* Has @place been right ever since it was found, in this RCU section? May err towards no. */
@@ -127,22 +142,19 @@ bool altmmap_place_holds(struct altmmap_table *table, const struct altmmap_place
 static bool twigs_differ(struct altmmap_twig *a, struct altmmap_twig *b, struct span span,
 			 pgoff_t *start, pgoff_t *end)
 {
-	struct altmmap_twig **in_a, **in_b;
-	unsigned int slot;
+	struct altmmap_twig **in_a = below_slots(twig_below(a)), **in_b = below_slots(twig_below(b));
 
-	if (a == b)
-		return false;
-	in_a = below_slots(twig_below(a));
-	in_b = below_slots(twig_below(b));
 	if (!in_a && !in_b) {
 		*start = max(*start, span.start);
 		*end = min(*end, span_end(span));
 		return true;
 	}
-	for_each_slot(slot, span, *start, *end)
-		if (twigs_differ(in_a ? READ_ONCE(in_a[slot]) : a, in_b ? READ_ONCE(in_b[slot]) : b,
-				 span_child(span, slot), start, end))
+	for_each_slot(slot, span, *start, *end) {
+		struct altmmap_twig *of_a = in_a ? in_a[slot] : a, *of_b = in_b ? in_b[slot] : b;
+
+		if (of_a != of_b && twigs_differ(of_a, of_b, span_child(span, slot), start, end))
 			return true;
+	}
 	return false;
 }
 
@@ -156,7 +168,8 @@ bool altmmap_tables_differ(struct altmmap_table *a, struct altmmap_table *b, pgo
 	bool differ;
 
 	rcu_read_lock();
-	differ = *start < *end && twigs_differ(a->root, b->root, root_span, start, end);
+	differ = *start < *end && a->root != b->root &&
+		 twigs_differ(a->root, b->root, root_span, start, end);
 	rcu_read_unlock();
 	return differ;
 }
@@ -195,22 +208,25 @@ static struct altmmap_twig *twig_get(struct altmmap_twig *twig)
 	return twig;
 }
 
-static void twig_put(struct altmmap_edit *edit, struct altmmap_twig *twig, struct span span)
+/* Returns whether that was the last reference. */
+static bool twig_put(struct altmmap_twig *twig)
 {
-	struct altmmap_twig **slots;
+	if (!twig)
+		return false;
+	smp_store_release(&twig->refs, twig->refs - 1); /* Pairs with altmmap_table_find(). */
+	return !twig->refs;
+}
+
+static void twig_free(struct altmmap_edit *edit, struct altmmap_twig *twig, struct span span)
+{
+	struct altmmap_twig **slots = below_slots(twig->below);
 	unsigned int slot;
 
-	if (!twig)
-		return;
-	smp_store_release(&twig->refs, twig->refs - 1); /* Pairs with altmmap_table_find(). */
-	if (twig->refs)
-		return;
-
-	slots = below_slots(twig->below);
 	edit->bytes[twig->readers] -= sizeof(*twig) + (slots ? SLOTS_SIZE : 0);
 	if (slots) {
 		for (slot = 0; slot < TWIG_SLOTS; slot++)
-			twig_put(edit, slots[slot], span_child(span, slot));
+			if (twig_put(slots[slot]))
+				twig_free(edit, slots[slot], span_child(span, slot));
 		kmem_cache_free(slots_cache, slots);
 		cond_resched();
 	} else if (altmmap_space_shelf(twig->below)) {
@@ -232,34 +248,43 @@ static void slot_set(struct altmmap_edit *edit, struct altmmap_twig **slot, stru
 	slot_init(slot, twig);
 	smp_store_release(&edit->table->version, edit->table->version + 1); /* After the slot. */
 	smp_wmb(); /* Before the old node can change. Pairs with altmmap_table_find(). */
-	twig_put(edit, old, span);
+	if (twig_put(old))
+		twig_free(edit, old, span);
+}
+
+/* The first page of a range under a leaf for @home that may hold data, or @end. */
+pgoff_t altmmap_home_next_data(struct address_space *home, pgoff_t index, pgoff_t end)
+{
+	struct altmmap_object *lender = altmmap_space_object(home);
+
+	if (!lender)
+		return home ? index : end;
+	/* i_size falls only once the pages past it have been handed over. */
+	if (altmmap_is_cache(lender))
+		return index < altmmap_pages(i_size_read(home->host)) ? index : end;
+	return altmmap_space_first(home, index, end);
 }
 
 /*
- * The slots of @twig, which is split first if it is a leaf. Where an object has only holes
- * under a @shared leaf, they need no leaves: it cannot put data there without an edit.
+ * Make a branch of the leaf @twig, and return its slots. Where there are only holes under a
+ * @shared leaf, they need no leaves: their object cannot fill one without an edit.
  */
 static struct altmmap_twig **twig_split(struct altmmap_edit *edit, struct altmmap_twig *twig,
 					struct span span, bool shared)
 {
-	struct altmmap_twig **slots = below_slots(twig->below);
+	struct altmmap_twig **slots = slots_new(edit, twig);
 	struct address_space *home = twig->below;
-	struct altmmap_object *lender;
-	unsigned int slot;
-	bool sparse;
+	bool sparse = shared && span.shift > TWIG_BITS;
+	unsigned int i;
 
-	if (slots)
-		return slots;
-
-	lender = altmmap_space_object(home);
-	sparse = shared && lender && !altmmap_is_cache(lender) && span.shift > TWIG_BITS;
-	slots = slots_new(edit, twig);
-	for (slot = 0; slot < TWIG_SLOTS; slot++) {
+	for (i = 0; i < TWIG_SLOTS; i++)
+		slot_init(&slots[i], NULL);
+	for_each_slot(slot, span, 0, ALTMMAP_END) {
 		struct span child = span_child(span, slot);
 		pgoff_t end = span_end(child);
-		bool data = sparse ? altmmap_space_first(home, child.start, end) < end : !!home;
 
-		slot_init(&slots[slot], data ? leaf_new(edit, child, home) : NULL);
+		if (sparse ? altmmap_home_next_data(home, child.start, end) < end : !!home)
+			slot_init(&slots[slot], leaf_new(edit, child, home));
 	}
 	twig_set(twig, (void *)slots + BRANCH);
 	/* The new leaves have references, so this is not the last. */
@@ -271,10 +296,11 @@ static struct altmmap_twig **twig_split(struct altmmap_edit *edit, struct altmma
 static struct altmmap_twig **slot_open(struct altmmap_edit *edit, struct altmmap_twig **slot,
 				       struct span span)
 {
-	struct altmmap_twig **old = *slot ? twig_split(edit, *slot, span, (*slot)->refs > 1) : NULL;
-	struct altmmap_twig *copy, **slots;
+	struct altmmap_twig *copy, **slots, **old = NULL;
 	unsigned int i;
 
+	if (*slot)
+		old = below_slots((*slot)->below) ?: twig_split(edit, *slot, span, (*slot)->refs > 1);
 	if (old && (*slot)->refs == 1)
 		return old;
 
@@ -293,7 +319,6 @@ static void assign(struct altmmap_edit *edit, struct altmmap_twig **slot, struct
 	struct altmmap_twig *twig = *slot, **slots;
 	bool within = span_within(span, start, end);
 	void *below = twig ? twig->below : NULL;
-	unsigned int i;
 
 	if (below == home && (home || !twig))
 		return;
@@ -333,7 +358,6 @@ static void redirect(struct altmmap_edit *edit, struct altmmap_twig *twig, struc
 		     bool shared, pgoff_t start, pgoff_t end, struct altmmap_shelf *to)
 {
 	struct altmmap_twig **slots;
-	unsigned int i;
 
 	if (!twig)
 		return;
@@ -347,7 +371,7 @@ static void redirect(struct altmmap_edit *edit, struct altmmap_twig *twig, struc
 		}
 	}
 
-	slots = twig_split(edit, twig, span, shared);
+	slots = below_slots(twig->below) ?: twig_split(edit, twig, span, shared);
 	for_each_slot(i, span, start, end)
 		redirect(edit, slots[i], span_child(span, i), shared, start, end, to);
 	if (span.shift > TWIG_BITS && span_within(span, start, end))
@@ -370,12 +394,11 @@ static void graft(struct altmmap_edit *edit, struct altmmap_twig **slot, struct 
 {
 	static struct altmmap_twig *holes[TWIG_SLOTS];
 	struct altmmap_twig **slots, **source;
-	unsigned int i;
 
 	if (*slot == from)
 		return;
 	if (!span_within(span, start, end)) {
-		source = from ? twig_split(edit, from, span, true) : holes;
+		source = !from ? holes : below_slots(from->below) ?: twig_split(edit, from, span, true);
 		slots = slot_open(edit, slot, span);
 		for_each_slot(i, span, start, end)
 			graft(edit, &slots[i], source[i], span_child(span, i), start, end);
@@ -426,7 +449,7 @@ struct altmmap_shelf *altmmap_edit_reap(struct altmmap_edit *edit, pgoff_t *star
 	*start = leaf->start;
 	*end = leaf->start;
 	while ((leaf = edit->dead) && leaf->below == &shelf->space && leaf->start == *end) {
-		*end += BIT(leaf->shift);
+		*end = span_end((struct span) { leaf->start, leaf->shift });
 		edit->dead = leaf->next;
 		kmem_cache_free(twig_cache, leaf);
 		altmmap_shelf_put(shelf);

@@ -47,6 +47,7 @@ struct altmmap_place {
 
 struct altmmap_place altmmap_table_find(struct altmmap_table *table, pgoff_t index);
 bool altmmap_place_holds(struct altmmap_table *table, const struct altmmap_place *place);
+pgoff_t altmmap_home_next_data(struct address_space *home, pgoff_t index, pgoff_t end);
 bool altmmap_tables_differ(struct altmmap_table *a, struct altmmap_table *b, pgoff_t *start,
 			   pgoff_t *end);
 

@@ -33,7 +33,10 @@ struct folio *altmmap_fill_new(struct altmmap_object *obj, struct vm_fault *vmf,
 {
 	struct folio *folio = fill_alloc(vmf, index, order, gfp);
 
-	return folio ? fill_insert(obj, folio, index, gfp, mark, 0) : ERR_PTR(-ENOMEM);
+	folio = folio ? fill_insert(obj, folio, index, gfp, mark, 0) : ERR_PTR(-ENOMEM);
+	if (!IS_ERR(folio) && obj->sharing)
+		obj->sharing->added(obj, folio, NULL);
+	return folio;
 }
 
 static struct folio *fill_hole(struct altmmap_object *obj, pgoff_t index,
@@ -91,12 +94,13 @@ static struct folio *fill_borrowed(struct altmmap_object *obj, pgoff_t index,
 
 	if (IS_ERR(from) || (from && from->mapping == &obj->mapping))
 		return from;
+	if (!from)
+		return fill_hole(obj, index, fill, mark);
 
-	folio = from ? fill_copy(obj, index, from, fill, mark) : fill_hole(obj, index, fill, mark);
-	if (!IS_ERR_OR_NULL(folio))
-		obj->sharing->replaced(obj, index, from);
-	if (from)
-		altmmap_folio_release(from);
+	folio = fill_copy(obj, index, from, fill, mark);
+	if (!IS_ERR(folio))
+		obj->sharing->added(obj, folio, from);
+	altmmap_folio_release(from);
 	return folio;
 }
 
@@ -178,8 +182,9 @@ int altmmap_fill_hold(struct altmmap_object *obj, struct folio *folio, pgoff_t s
 static void fill_keep(struct altmmap_object *obj, struct folio *folio)
 {
 	altmmap_store_mark(obj, folio->index, ALTMMAP_MARK_FRESH, false);
-	/* Let go of the page that this one hides. */
-	if (altmmap_borrows(obj, folio->index) && !altmmap_page_is_zero(folio, folio->index))
+	/* Let go of the page that this one hides, unless a rollback would take that for a change. */
+	if (altmmap_borrows(obj, folio->index) && !atomic_read(&obj->nr_snapshots) &&
+	    !altmmap_observed(obj))
 		obj->sharing->change(obj, folio, folio->index, folio->index + 1, ALTMMAP_ANY_SLACK);
 }
 

@@ -45,6 +45,8 @@ static void object_release(struct kref *ref)
 	struct altmmap_object *obj = container_of(ref, struct altmmap_object, ref);
 
 	WARN_ON_ONCE(obj->resident);
+	/* A collapse that khugepaged gave up can leave empty nodes. */
+	xa_destroy(&obj->mapping.i_pages);
 	free_percpu(obj->counts);
 	kfree_rcu(obj, rcu);
 }

@@ -119,24 +119,20 @@ void altmmap_open_close(struct altmmap_object *obj, pgoff_t start, unsigned long
 	xas_unlock(&xas);
 }
 
-/*
- * Free the words of a range that has been emptied and reported. One that is open
- * stays: its pages may be in a folio that could not be removed.
- */
+/* Close the pages of a range that has been emptied, and free the words that this leaves empty. */
 void altmmap_open_forget(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
-	unsigned long index;
+	unsigned long index, pages;
+	pgoff_t group;
 	void *entry;
 
-	if (start >= end)
-		return;
 	xa_for_each_range(&obj->open, index, entry, start / ALTMMAP_GROUP_PAGES,
 			  (end - 1) / ALTMMAP_GROUP_PAGES) {
-		pgoff_t group = index * ALTMMAP_GROUP_PAGES;
-
-		if (!xa_to_value(entry) ||
-		    (group >= start && group + ALTMMAP_GROUP_PAGES <= end &&
-		     !xa_find(&obj->mapping.i_pages, &group, group + ALTMMAP_GROUP_PAGES - 1, XA_PRESENT)))
+		group = index * ALTMMAP_GROUP_PAGES;
+		pages = altmmap_group_mask(group, start, end);
+		if (xa_to_value(entry) & ~pages)
+			altmmap_open_close(obj, group, pages, false);
+		else
 			xa_erase(&obj->open, index);
 		cond_resched();
 	}

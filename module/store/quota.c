@@ -160,3 +160,9 @@ int altmmap_overhead_check(const struct altmmap_quota *quota)
 {
 	return overhead_fits(&altmmap_memory) && (!quota || overhead_fits(quota)) ? 0 : -ENOSPC;
 }
+
+/* Is @quota itself, whatever max_memory says, past one of its limits? */
+bool altmmap_quota_exceeded(const struct altmmap_quota *quota)
+{
+	return atomic_long_read(&quota->used) > READ_ONCE(quota->limit) || !overhead_fits(quota);
+}

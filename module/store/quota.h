@@ -25,6 +25,7 @@ struct altmmap_quota {
 extern struct altmmap_quota altmmap_memory;
 
 int altmmap_parse_size(const char *text, u64 *size);
+bool altmmap_quota_exceeded(const struct altmmap_quota *quota);
 void altmmap_set_reclaimer(bool (*reclaim)(unsigned long nr));
 
 /* These apply to altmmap_memory and, unless it is NULL, to @quota. */

@@ -263,8 +263,9 @@ int altmmap_fallocate(struct altmmap_object *obj, int mode, loff_t from, loff_t 
 	/* What lies between the size and the end of its page need not be spared. */
 	if (to >= obj->size)
 		to = max_t(loff_t, to, round_up(obj->size, PAGE_SIZE));
-	/* A hole among borrowed pages frees nothing, and takes memory to remember. */
-	if (!keep && to < obj->size && altmmap_borrows(obj, from >> PAGE_SHIFT))
+	/* A hole that frees no page of the object's own can still take memory to remember. */
+	if (!keep && obj->sharing &&
+	    altmmap_store_first(obj, from >> PAGE_SHIFT, altmmap_pages(to)) == altmmap_pages(to))
 		err = altmmap_overhead_check(obj->quota);
 	if (!err && zero)
 		err = keep ? prepare_zero(obj, from >> PAGE_SHIFT, altmmap_pages(to)) :

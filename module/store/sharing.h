@@ -29,8 +29,8 @@ struct altmmap_borrowed {
  * @load: wait until a page can be borrowed, or at least try. Not under the shared barrier.
  * @next: the first page of a range that is borrowed and may hold data, or @end
  * @last_user: would a borrowed page be freed if the object wrote to it?
- * @replaced: the object has just added a page, still locked, in place of a hole or of the
- *	locked folio @from. Take the old one out of the object's mappings.
+ * @added: the object has just added @folio, still locked, in place of a hole or of the
+ *	borrowed and locked @from
  * @unmap: take all borrowed pages of a range out of them, faults under way included. Under
  *	the exclusive barrier.
  * @is_private: may the resident pages of a range change without @change?
@@ -54,7 +54,7 @@ struct altmmap_sharing_ops {
 	int (*load)(struct altmmap_object *obj, pgoff_t index);
 	pgoff_t (*next)(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 	bool (*last_user)(struct altmmap_object *obj, pgoff_t index);
-	void (*replaced)(struct altmmap_object *obj, pgoff_t index, struct folio *from);
+	void (*added)(struct altmmap_object *obj, struct folio *folio, struct folio *from);
 	void (*unmap)(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 
 	bool (*is_private)(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
