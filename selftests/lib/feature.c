@@ -2,9 +2,12 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/fs.h>
+#include <linux/mount.h>
 #include <poll.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "feature.h"
@@ -91,6 +94,29 @@ int reflink(int to, int from)
 	return ioctl(to, FICLONE, from);
 }
 
+int reflink_part(int to, off_t to_offset, int from, off_t from_offset, off_t length)
+{
+	struct file_clone_range arg = {
+		.src_fd = from, .src_offset = from_offset, .src_length = length,
+		.dest_offset = to_offset,
+	};
+
+	return ioctl(to, FICLONERANGE, &arg);
+}
+
+int reflink_and_rename(int fd, int dir, const char *name)
+{
+	char temporary[NAME_MAX];
+	int copy;
+
+	snprintf(temporary, sizeof(temporary), "%s.new", name);
+	copy = openat(dir, temporary, O_RDWR | O_CREAT | O_TRUNC, 0600);
+	if (copy < 0 || !(reflink(copy, fd) ?: renameat(dir, temporary, dir, name)))
+		return copy;
+	close(copy);
+	return -1;
+}
+
 int rule_add(int fd, struct altmmap_rule rule)
 {
 	rule.probability = rule.probability ?: ALTMMAP_ALWAYS;
@@ -168,4 +194,32 @@ int open_beside(const struct object *obj, const char *name, int flags)
 
 	snprintf(path, sizeof(path), "%s/%s", obj->dir, name);
 	return open(path, flags, 0666);
+}
+
+int mount_detached(const char *type, const char *option, const char *value)
+{
+	int context = syscall(SYS_fsopen, type, 0), root = -1;
+
+	if (context < 0)
+		return -1;
+	if (!syscall(SYS_fsconfig, context, FSCONFIG_SET_STRING, option, value, 0) &&
+	    !syscall(SYS_fsconfig, context, FSCONFIG_CMD_CREATE, NULL, NULL, 0))
+		root = syscall(SYS_fsmount, context, 0, 0);
+	close(context);
+	return root;
+}
+
+int mount_limit(const char *dir, long long bytes)
+{
+	char option[32];
+
+	snprintf(option, sizeof(option), "size=%lld", bytes);
+	return syscall(SYS_mount, NULL, dir, NULL, MS_REMOUNT, option);
+}
+
+long long mount_room(int fd)
+{
+	struct statfs st;
+
+	return fstatfs(fd, &st) ? -1 : (long long)st.f_bfree * st.f_bsize;
 }

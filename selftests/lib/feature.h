@@ -21,6 +21,10 @@ int clone_take(int fd);
 int clone_to_node(struct object *obj, int fd);
 /* FICLONE. */
 int reflink(int to, int from);
+/* FICLONERANGE. A length of zero reaches to the end of @from. */
+int reflink_part(int to, off_t to_offset, int from, off_t from_offset, off_t length);
+/* Copies @fd into @dir as cp does, and moves the copy over @name. Returns its descriptor. */
+int reflink_and_rename(int fd, int dir, const char *name);
 
 /* A probability of zero stands for ALTMMAP_ALWAYS. */
 int rule_add(int fd, struct altmmap_rule rule);
@@ -84,5 +88,12 @@ void wait_in_syscall(pid_t pid, long number);
 
 /* Opens @name, relative to the mount that holds @obj. */
 int open_beside(const struct object *obj, const char *name, int flags);
+
+/* The root of a new mount with one option. It is in no directory, and goes with its last user. */
+int mount_detached(const char *type, const char *option, const char *value);
+/* Changes size= of the mount at @dir; 0 lifts it. */
+int mount_limit(const char *dir, long long bytes);
+/* What statfs(2) gives as free, in bytes; or -1. */
+long long mount_room(int fd);
 
 #endif

@@ -2,15 +2,20 @@
 #include <fcntl.h>
 #include <linux/kernel-page-flags.h>
 #include <linux/mempolicy.h>
+#include <stdio.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "feature.h"
 #include "memory.h"
-#include "require.h"
+#include "subject.h"
 
 #define PAGEMAP_PRESENT	(1ULL << 63)
 #define PAGEMAP_FRAME	((1ULL << 55) - 1)
 #define SPLIT_TRIES	100
+/* The kernel reads no more than its window in one call. */
+#define BALLAST_CHUNK	(128 * KiB)
 
 long pages_in_core(void *p, size_t length)
 {
@@ -109,6 +114,62 @@ int compact_memory(void)
 int drop_caches(void)
 {
 	return write_text("1", "/proc/sys/vm/drop_caches");
+}
+
+int drop_dentries(void)
+{
+	return write_text("2", "/proc/sys/vm/drop_caches");
+}
+
+int ballast_create(off_t size)
+{
+	int fd = subject_scratch_file(0);
+
+	return ftruncate(fd, size) ?: fd;
+}
+
+int ballast_fill(int ballast)
+{
+	for (off_t at = size_of(ballast) - BALLAST_CHUNK; at >= 0; at -= BALLAST_CHUNK)
+		if (readahead(ballast, at, BALLAST_CHUNK))
+			return -1;
+	return 0;
+}
+
+int overlay_open(struct overlay *overlay, const char *dir)
+{
+	char lower[64], empty[64], layers[128];
+
+	/* Without an upper layer there have to be two lower ones. */
+	snprintf(lower, sizeof(lower), "%s/lower", dir);
+	snprintf(empty, sizeof(empty), "%s/empty", dir);
+	snprintf(layers, sizeof(layers), "%s:%s", lower, empty);
+	if (mkdir(lower, 0700) || mkdir(empty, 0700))
+		return -1;
+	overlay->lower = open(lower, O_PATH);
+	overlay->merged = mount_detached("overlay", "lowerdir", layers);
+	return overlay->lower < 0 || overlay->merged < 0 ? -1 : 0;
+}
+
+void overlay_close(struct overlay *overlay)
+{
+	close(overlay->merged);
+	close(overlay->lower);
+}
+
+int overlay_abandon(const struct overlay *overlay, int fd)
+{
+	static _Atomic unsigned int count;
+	char path[32], name[32];
+	struct stat st;
+	int result;
+
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
+	snprintf(name, sizeof(name), "%d.%u", getpid(), count++);
+	result = linkat(AT_FDCWD, path, overlay->lower, name, AT_SYMLINK_FOLLOW) ?:
+		 fstatat(overlay->merged, name, &st, 0) ?: unlinkat(overlay->lower, name, 0);
+	close(fd);
+	return result;
 }
 
 enum upset upset_pick(uint64_t *random)

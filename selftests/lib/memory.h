@@ -24,6 +24,22 @@ long numa_count(void *p, size_t length, int node);
 
 int compact_memory(void);
 int drop_caches(void);
+int drop_dentries(void);
+
+/* Clean page cache of the scratch disk, for reclaim to find. Filling reads what is missing. */
+int ballast_create(off_t size);
+int ballast_fill(int ballast);
+
+/* An overlay over a directory of a mount. Its dentries keep files that have left that layer. */
+struct overlay {
+	int lower, merged;
+};
+
+/* Makes its layers in @dir. It goes when the last process that has it closes it or ends. */
+int overlay_open(struct overlay *overlay, const char *dir);
+void overlay_close(struct overlay *overlay);
+/* Closes @fd, a new O_TMPFILE of that mount, so that reclaim is what evicts its inode. */
+int overlay_abandon(const struct overlay *overlay, int fd);
 
 /* What the kernel may be asked to do to an object's pages. None of it changes a byte. */
 enum upset {

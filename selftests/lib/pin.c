@@ -62,17 +62,57 @@ void pin_start_write(struct pin *pin, void *page)
 	pin_hold(pin, page, 0, true);
 }
 
-int pin_land(struct pin *pin)
+/* Of a write, @data gets the first @length bytes that reached the file. */
+static int pin_finish(struct pin *pin, void *data, size_t length)
 {
 	unsigned char *gate = pin->iov[1].iov_base;
-	int result;
+	bool done;
 
 	close(pin->uffd);
 	pthread_join(pin->thread, NULL);
-	result = pin->result == 2 * PAGE ? 0 : -1;
-	if (!result && pin->out)
-		result = pread(pin->file, gate, PAGE, 0) == PAGE ? *gate : -1;
+	done = pin->result == 2 * PAGE && (!pin->out || pread(pin->file, gate, PAGE, 0) == PAGE);
+	if (done && pin->out)
+		memcpy(data, gate, length);
 	close(pin->file);
 	munmap(gate, 2 * PAGE);
-	return result;
+	return done ? 0 : -1;
+}
+
+int pin_land(struct pin *pin)
+{
+	unsigned char first = 0;
+
+	return pin_finish(pin, &first, 1) ?: first;
+}
+
+int holder_start(struct holder *holder, void *page, bool direct)
+{
+	int ends[2];
+	bool held;
+
+	holder->pipe = -1;
+	if (direct) {
+		pin_start_write(&holder->pin, page);
+		return 0;
+	}
+	if (pipe(ends))
+		return -1;
+	held = vmsplice(ends[1], &(struct iovec) { page, PAGE }, 1, 0) == PAGE;
+	close(ends[1]);
+	if (held)
+		holder->pipe = ends[0];
+	else
+		close(ends[0]);
+	return held ? 0 : -1;
+}
+
+int holder_land(struct holder *holder, void *data)
+{
+	ssize_t got;
+
+	if (holder->pipe < 0)
+		return pin_finish(&holder->pin, data, PAGE);
+	got = read(holder->pipe, data, PAGE);
+	close(holder->pipe);
+	return got == PAGE ? 0 : -1;
 }
