@@ -60,6 +60,13 @@ static const struct step {
 	{ model_step_clone,		4,  TRACKED },
 	{ model_step_relative,		24, TRACKED },
 	{ model_step_descend,		2,  TRACKED },
+	{ model_step_transfer,		8,  TRACKED },
+	{ model_step_reflink,		6,  TRACKED },
+	{ model_step_chain,		1,  TRACKED },
+	{ model_step_hold,		3,  TRACKED },
+	{ model_step_cramp,		5,  ALTMMAP },
+	{ model_step_starve,		1,  TRACKED },
+	{ model_step_press,		1,  TRACKED },
 	{ model_step_power,		5,  IN_MEMORY },
 	{ model_step_reopen,		1,  BACKED },
 	{ model_step_trouble,		5,  DISK },
@@ -192,12 +199,15 @@ static void model_begin(struct object *obj, int file, struct model_disk *disk, u
 	}
 	first_seed = seed;
 	runner = getpid();
+	model.ballast = -1;
 }
 
 static void model_end(void)
 {
 	int i;
 
+	model_press_end();
+	model_holders_abandon();
 	model_unmap_all();
 	for (i = 0; i < MODEL_SNAPSHOTS; i++) {
 		model_snapshot_drop(&model.snapshots[i]);
@@ -261,13 +271,17 @@ bool model_run(struct object *obj, int file, struct model_disk *disk, uint64_t s
 		return false;
 	}
 
+	if (subject_has(TRACKED))
+		model_press_begin();
 	for (step = 0; step < count || (awaits_anything() && step < MOST_STEPS); step++) {
 		model_make_room();
-		(step ? pick_step()->take : model_step_truncate)();
+		model_take_pressed(step ? pick_step()->take : model_step_truncate);
+		model_holders_watch();
 		if (awaits_huge())
 			model.met_huge = ioc_info(obj->fd).huge_pages;
 	}
 	model_mend();
+	model_holders_land();
 	model_step_verify();
 	model_end();
 	return true;

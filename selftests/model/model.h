@@ -10,6 +10,7 @@
 #include "lib/disk.h"
 #include "lib/feature.h"
 #include "lib/memory.h"
+#include "lib/pin.h"
 #include "lib/subject.h"
 
 #define MODEL_AREAS		8
@@ -19,6 +20,7 @@
 #define MODEL_SNAPSHOTS		3
 #define MODEL_RELATIVES		4
 #define MODEL_RULES		3
+#define MODEL_HOLDERS		2
 
 /* Pages are shared between images until one of them writes. NULL is a page of zeroes. */
 struct model_page {
@@ -63,6 +65,25 @@ struct model_relative {
 	struct model_image image;
 };
 
+/* The object, a relative or a snapshot, for the steps that treat them alike. */
+struct model_member {
+	int fd;
+	bool on_mount, writable;
+	unsigned char *view;	/* NULL for the object */
+	struct model_image *image;
+	char name[16];
+};
+
+/* Slow output from a page of a relative's or a snapshot's mapping. */
+struct model_holder {
+	struct holder io;
+	bool busy;
+	bool spoilt;				/* its own file has changed the page */
+	const struct model_image *source;	/* of that file; NULL once it is closed */
+	size_t index;
+	struct model_page *page;		/* as it was then */
+};
+
 /* A small disk under a backed node, which the model fills and breaks. */
 struct model_disk {
 	struct disk disk;
@@ -85,6 +106,7 @@ struct model {
 	struct model_tracker trackers[MODEL_TRACKERS];
 	struct model_snapshot snapshots[MODEL_SNAPSHOTS];
 	struct model_relative relatives[MODEL_RELATIVES];
+	struct model_holder holders[MODEL_HOLDERS];
 	struct altmmap_rule_info rules[MODEL_RULES];
 	unsigned int nr_rules;
 
@@ -94,6 +116,11 @@ struct model {
 	unsigned int fail_in;		/* syncs until one fails and drops its pages */
 	bool *dropped;			/* no sync writes the page until it changes again */
 	bool unsure;			/* a dropped page may or may not have changed */
+
+	unsigned int pressed;		/* steps yet to take in a full cgroup */
+	int ballast;			/* or -1, if there is no cgroup */
+	bool has_overlay;
+	struct overlay overlay;
 
 	struct model_disk *disk;	/* or NULL */
 	int trouble;			/* what it may fail a commit with: ENOSPC, EIO or 0 */
@@ -157,6 +184,9 @@ void model_step_mremap_split(void);
 void model_step_msync(void);
 void model_step_upset(void);
 void model_step_run(void);
+/* A shared, writable mapping of the object that lasts for one step. */
+struct model_area model_map_briefly(size_t first, size_t pages);
+void model_unmap_brief(const struct model_area *area);
 void model_unmap_all(void);
 
 /* model_access.c */
@@ -182,9 +212,57 @@ void model_step_collect(void);
 void model_snapshot_drop(struct model_snapshot *snapshot);
 void model_step_snapshot(void);
 void model_step_view(void);
+void model_roll_back(struct model_snapshot *snapshot);
 void model_step_rollback(void);
 
+/* model_member.c. A NULL relative stands for the object. */
+struct model_member model_member_of(struct model_relative *relative);
+bool model_pick_member(struct model_member *member, bool writable);
+void model_member_store(const struct model_member *member, size_t first, size_t pages);
+void model_member_resize(const struct model_member *member, off_t size);
+/* These two make no call, but follow one in the model. NULL @data is a punch. */
+void model_member_wrote(const struct model_member *member, off_t offset, const void *data,
+			size_t length);
+void model_member_resized(const struct model_member *member, off_t size);
+
+/* model_transfer.c */
+void model_step_transfer(void);
+
+/* model_reflink.c. A length of zero reaches to the end of @from. */
+struct model_reflink {
+	struct model_member to, from;
+	off_t to_offset, from_offset, length;
+};
+
+bool model_pick_reflink(struct model_reflink *call);
+/* Makes the call and follows it. Returns its errno, which may be ENOSPC only if @cramped. */
+int model_reflink(const struct model_reflink *call, bool cramped);
+void model_step_reflink(void);
+
+/* model_chain.c */
+void model_step_chain(void);
+
+/* model_hold.c. The first must follow each change of a relative, and the second precede its end. */
+void model_holders_watch(void);
+void model_holders_orphan(const struct model_image *source);
+void model_holders_land(void);
+void model_holders_abandon(void);
+void model_step_hold(void);
+
+/* model_room.c */
+void model_step_cramp(void);
+void model_step_starve(void);
+
+/* model_press.c */
+void model_press_begin(void);
+void model_press_end(void);
+void model_take_pressed(void (*take)(void));
+void model_step_press(void);
+
 /* model_clone.c */
+struct model_relative *model_pick_relative(void);
+/* Takes @fd in place of what it had, and maps it. The image stays. */
+void model_relative_start(struct model_relative *relative, int fd, bool on_mount);
 void model_relative_drop(struct model_relative *relative);
 void model_relatives_verify(void);
 void model_step_clone(void);

@@ -13,7 +13,7 @@ static int number_of(const struct model_relative *relative)
 	return relative - model.relatives;
 }
 
-static struct model_relative *pick_relative(void)
+struct model_relative *model_pick_relative(void)
 {
 	struct model_relative *relative = &model.relatives[model_below(MODEL_RELATIVES)];
 
@@ -22,6 +22,7 @@ static struct model_relative *pick_relative(void)
 
 void model_relative_drop(struct model_relative *relative)
 {
+	model_holders_orphan(&relative->image);
 	if (relative->view)
 		munmap(relative->view, model.span * PAGE);
 	close(relative->fd);
@@ -36,7 +37,7 @@ void model_relatives_verify(void)
 			model_image_verify(&model.relatives[i].image, model.relatives[i].fd, "a relative");
 }
 
-static void relative_start(struct model_relative *relative, int fd, bool on_mount)
+void model_relative_start(struct model_relative *relative, int fd, bool on_mount)
 {
 	void *view;
 
@@ -49,15 +50,16 @@ static void relative_start(struct model_relative *relative, int fd, bool on_moun
 	relative->view = view;
 }
 
-/* Over what it holds, with its mapping in place. */
+/* Over what it holds, with its mapping in place. A longer target would keep its tail. */
 static void relative_reflink(struct model_relative *relative, int from, off_t size)
 {
 	model_rules_clear();
 	if (relative->fd < 0 || !relative->on_mount) {
-		relative_start(relative, open(model.on->dir, O_TMPFILE | O_RDWR, 0600), true);
+		model_relative_start(relative, open(model.on->dir, O_TMPFILE | O_RDWR, 0600), true);
 	} else if (relative->image.size > size) {
-		model_expect(reflink(relative->fd, from), EOPNOTSUPP);
-		model_expect(ftruncate(relative->fd, model_below(2) ? size : 0), 0);
+		struct model_member member = model_member_of(relative);
+
+		model_member_resize(&member, model_below(2) ? size : 0);
 	}
 	model_expect(reflink(relative->fd, from), 0);
 }
@@ -66,7 +68,7 @@ void model_step_clone(void)
 {
 	struct model_relative *to = &model.relatives[model_below(MODEL_RELATIVES)];
 	struct model_snapshot *snapshot = &model.snapshots[model_below(MODEL_SNAPSHOTS)];
-	struct model_relative *parent = model_below(2) ? pick_relative() : NULL;
+	struct model_relative *parent = model_below(2) ? model_pick_relative() : NULL;
 	const struct model_image *image = parent ? &parent->image : &model.live;
 	bool on_mount = parent ? parent->on_mount : model.on->way == WAY_MOUNT;
 	int from = parent ? parent->fd : model.on->fd;
@@ -79,14 +81,14 @@ void model_step_clone(void)
 	if (snapshot->fd >= 0 && !model_below(4)) {
 		model_log("relative %d clones snapshot %d", number_of(to),
 			  (int)(snapshot - model.snapshots));
-		relative_start(to, clone_take(snapshot->fd), false);
+		model_relative_start(to, clone_take(snapshot->fd), false);
 		image = &snapshot->image;
 	} else if (on_mount && parent != to && model_below(4)) {
 		model_log("relative %d reflinks %d", number_of(to), parent ? number_of(parent) : -1);
 		relative_reflink(to, from, image->size);
 	} else {
 		model_log("relative %d clones %d", number_of(to), parent ? number_of(parent) : -1);
-		relative_start(to, clone_take(from), false);
+		model_relative_start(to, clone_take(from), false);
 	}
 	if (image != &to->image)
 		model_image_copy(&to->image, image);
@@ -114,7 +116,7 @@ static void relative_access(struct model_relative *relative, off_t offset, unsig
 
 void model_step_relative(void)
 {
-	struct model_relative *relative = pick_relative();
+	struct model_relative *relative = model_pick_relative();
 	off_t offset = model_pick_offset(), length = 1 + model_below(MODEL_IO_PAGES * PAGE);
 	unsigned int choice = model_below(16);
 
@@ -145,23 +147,11 @@ void model_step_relative(void)
 /* With its mappings, trackers, snapshots, rules and power state all in place. */
 static void descend_by_reflink(struct model_relative *parent)
 {
-	off_t size = parent->image.size;
-	int error = size < model.live.size ? EOPNOTSUPP : 0;
+	struct model_reflink call = { model_member_of(NULL), model_member_of(parent) };
 
-	if (error && model_below(4)) {
-		model_log("empty the object");
-		model_expect(ftruncate(model.on->fd, 0), 0);
-		model_resized(0);
-		error = 0;
-	}
-	model_log("the object reflinks relative %d", number_of(parent));
-	if (!error && size)
-		error = model_rules_judge(ALTMMAP_ON_WRITE, 0, size);
-	model_expect(reflink(model.on->fd, parent->fd), error);
-	if (error)
-		return;
-	model_restored(&parent->image);
-	model_changed(0, model_pages(size), true);
+	if (parent->image.size < model.live.size && model_below(4))
+		model_member_resize(&call.to, 0);
+	model_reflink(&call, false);
 }
 
 /* The object's descriptor passes to a new clone, and the old object to its relatives alone. */
@@ -185,7 +175,7 @@ static void descend_by_clone(struct model_relative *parent)
 
 void model_step_descend(void)
 {
-	struct model_relative *parent = pick_relative();
+	struct model_relative *parent = model_pick_relative();
 
 	if (model_awaits_folio())
 		return;

@@ -282,3 +282,20 @@ void model_step_run(void)
 	run.pages += RUN_FOLIO_PAGES;
 	run_leave(&run);
 }
+
+struct model_area model_map_briefly(size_t first, size_t pages)
+{
+	struct model_area area = {
+		.first = first, .pages = pages, .prot = PROT_RW, .shared = true, .born_writable = true,
+	};
+
+	area.addr = mmap(NULL, pages * PAGE, PROT_RW, MAP_SHARED, model.on->fd, first * PAGE);
+	model_expect((long)area.addr, 0);
+	return area;
+}
+
+void model_unmap_brief(const struct model_area *area)
+{
+	model_expect(munmap(area->addr, area->pages * PAGE), 0);
+	model_unmapped(area);
+}

@@ -20,6 +20,7 @@ static struct model_snapshot *pick_snapshot(const char *what)
 
 void model_snapshot_drop(struct model_snapshot *snapshot)
 {
+	model_holders_orphan(&snapshot->image);
 	if (snapshot->view)
 		munmap(snapshot->view, model.span * PAGE);
 	close(snapshot->fd);
@@ -66,14 +67,10 @@ void model_step_view(void)
 	model_check(wrong < 0, "the snapshot's mapping differs at %#llx", (long long)wrong);
 }
 
-void model_step_rollback(void)
+void model_roll_back(struct model_snapshot *snapshot)
 {
-	struct model_snapshot *snapshot = pick_snapshot("roll back to");
-	int result;
+	int result = snapshot_roll_back(model.on->fd, snapshot->fd);
 
-	if (!snapshot)
-		return;
-	result = snapshot_roll_back(model.on->fd, snapshot->fd);
 	/* Restored pages are dirty, and a backed object holds only so many of those. */
 	if (result && errno == ENOSPC && model.on->mode & ALTMMAP_BACKED &&
 	    model_image_touched(&snapshot->image) + model_image_touched(&model.durable) >=
@@ -84,4 +81,12 @@ void model_step_rollback(void)
 	}
 	model_expect(result, 0);
 	model_restored(&snapshot->image);
+}
+
+void model_step_rollback(void)
+{
+	struct model_snapshot *snapshot = pick_snapshot("roll back to");
+
+	if (snapshot)
+		model_roll_back(snapshot);
 }

@@ -52,6 +52,8 @@ FIXTURE_TEARDOWN_PARENT(bad_disk)
 {
 	struct altmmap_destroy destroy = { self->obj.node, ALTMMAP_DESTROY_FORCE };
 
+	EXPECT_OK(max_memory_restore());
+	EXPECT_OK(memcg_destroy());
 	if (self->obj.node >= 0)
 		EXPECT_OK(control_ioctl(ALTMMAP_IOC_DESTROY, &destroy));
 	EXPECT_OK(disk_destroy(&self->disk.disk));
