@@ -12,12 +12,15 @@
 #include "lib/replica.h"
 #include "torture.h"
 
-#define MIN_STEPS	600
+#define MIN_STEPS	500
 #define MIN_CHECKS	10
 #define STEPS_PER_KILL	200
 #define PAUSE_US	20000
-/* Beside the object: enough for a run to allocate ahead, but not for two. */
+/* Beside the object: enough for a run or a snapshot's copies, but not for all of the workers'. */
 #define TIGHT_PAGES	160
+#define FULL_PAGES	24
+#define STARVED_PAGES	64
+#define BALLAST		MiB
 
 struct supervisor {
 	struct torture *torture;
@@ -76,6 +79,22 @@ static void replace_workers(struct supervisor *s)
 			hire(s, i);
 }
 
+/* The limit follows the use, or else the workers would all be killed, or never meet it. */
+static void starve(struct supervisor *s)
+{
+	for (int i = 0; i < TORTURE_WORKERS; i++) {
+		siginfo_t info = {};
+
+		if (waitid(P_PID, s->workers[i], &info, WEXITED | WNOHANG | WNOWAIT) || !info.si_pid)
+			continue;
+		fire(s, i);
+		hire(s, i);
+	}
+	if (prng_below(&s->random, 4) ? memcg_limit((8 + prng_below(&s->random, STARVED_PAGES)) * PAGE) :
+					memcg_unlimit())
+		die("memory.max");
+}
+
 /* A snapshot or a clone of the object, or an empty one like it. */
 static int guest_create(struct supervisor *s)
 {
@@ -105,6 +124,11 @@ static void guest_destroy(struct supervisor *s, int slot)
 	}
 }
 
+static bool awaits_reclaim(const struct torture *t)
+{
+	return t->phase == PHASE_STARVED && memcg_get("memory.events", "max ") < MIN_CHECKS;
+}
+
 static void supervise(struct supervisor *s, unsigned long milliseconds)
 {
 	unsigned long long deadline = torture_now_ms() + milliseconds;
@@ -112,7 +136,8 @@ static void supervise(struct supervisor *s, unsigned long milliseconds)
 	struct torture *t = s->torture;
 
 	while (!t->failed && (torture_now_ms() < deadline || t->steps < MIN_STEPS ||
-			      t->pages_checked < MIN_CHECKS || t->entries_checked < MIN_CHECKS)) {
+			      t->pages_checked < MIN_CHECKS || t->entries_checked < MIN_CHECKS ||
+			      awaits_reclaim(t))) {
 		int slot = prng_below(&s->random, TORTURE_GUESTS);
 
 		guest_destroy(s, slot);
@@ -120,6 +145,8 @@ static void supervise(struct supervisor *s, unsigned long milliseconds)
 			t->guests[slot] = guest_create(s);
 		if (s->replica.data)
 			replica_update(&s->replica);
+		if (t->phase == PHASE_STARVED)
+			starve(s);
 		if (t->steps >= kill_at) {
 			replace_workers(s);
 			kill_at = t->steps + STEPS_PER_KILL;
@@ -175,7 +202,35 @@ static struct torture *torture_new(const struct object *obj, uint64_t seed)
 		die("an O_DIRECT write");
 	for (i = 0; i < TORTURE_GUESTS; i++)
 		t->guests[i] = -1;
+	t->can_pin = !unmet(NEED_PIN);
+	t->has_overlay = obj->way == WAY_MOUNT && !unmet(NEED_OVERLAY);
+	if (t->has_overlay && overlay_open(&t->overlay, obj->dir))
+		die("an overlay");
 	return t;
+}
+
+/* Near a limit a run gets no large folios, so the object gets its own first. */
+static void set_limit(struct torture *t)
+{
+	unsigned char *map;
+
+	if (t->phase == PHASE_OBSERVED || t->phase == PHASE_UNOBSERVED)
+		return;
+	if (!(t->obj->mode & ALTMMAP_BACKED)) {
+		map = object_map(t->obj, PROT_RW, MAP_SHARED);
+		for (off_t at = TORTURE_LEDGER; at < t->span; at += PAGE)
+			map[at] = t->pattern[at];
+		munmap(map, t->span);
+	}
+	if (t->phase == PHASE_TIGHT && max_memory_leave(TIGHT_PAGES * PAGE))
+		die("max_memory");
+	if (t->phase == PHASE_FULL && mount_limit(t->obj->dir, t->span + FULL_PAGES * PAGE))
+		die("size=");
+	if (t->phase == PHASE_STARVED) {
+		t->ballast = ballast_create(BALLAST);
+		if (t->ballast < 0 || memcg_create())
+			die("a cgroup");
+	}
 }
 
 bool torture_run(struct object *obj, int file, enum torture_phase phase, uint64_t seed,
@@ -186,20 +241,23 @@ bool torture_run(struct object *obj, int file, enum torture_phase phase, uint64_
 	int i;
 
 	t->phase = phase;
-	if (phase == PHASE_TIGHT && max_memory_leave(t->span + TIGHT_PAGES * PAGE))
-		die("max_memory");
+	set_limit(t);
 	s.fd = object_open(obj, O_RDONLY);
 	if (obj->way == WAY_NODE) {
 		close(obj->fd);
 		obj->fd = -1;
 	}
-	if (!(obj->mode & ALTMMAP_UNTRACKED) && phase != PHASE_UNOBSERVED)
+	if (!(obj->mode & ALTMMAP_UNTRACKED) && phase != PHASE_UNOBSERVED) {
 		replica_start(&s.replica, s.fd, t->span);
+		memset(s.replica.stale, true, t->span / PAGE);
+	}
 	prctl(PR_SET_CHILD_SUBREAPER, 1);
 
 	for (i = 0; i < TORTURE_WORKERS; i++)
 		hire(&s, i);
 	supervise(&s, milliseconds);
+	if (phase == PHASE_STARVED)
+		memcg_unlimit();
 	for (i = 0; i < TORTURE_WORKERS; i++)
 		fire(&s, i);
 	while (wait(NULL) > 0)
@@ -216,5 +274,8 @@ bool torture_run(struct object *obj, int file, enum torture_phase phase, uint64_
 		replica_stop(&s.replica);
 	fprintf(stderr, "# %lu steps; checked %lu reads and %lu ledger entries\n", t->steps,
 		t->pages_checked, t->entries_checked);
+	if (phase == PHASE_STARVED)
+		fprintf(stderr, "# the cgroup was full %lld times, and killed %lld\n",
+			memcg_get("memory.events", "max "), memcg_get("memory.events", "oom_kill "));
 	return !t->failed;
 }

@@ -6,7 +6,7 @@
  *   else is a misplaced or a stale page.
  * - The ledger is a page for each worker, which is never punched or truncated.
  *   What a worker wrote there stays until a rollback or a power cut.
- * - A snapshot reads the same every time.
+ * - A snapshot reads the same every time, also for I/O that took hold of a page long ago.
  * - A replica kept from a tracker equals the object in the end.
  */
 #ifndef SELFTESTS_TORTURE_H
@@ -14,6 +14,7 @@
 
 #include "lib/feature.h"
 #include "lib/memory.h"
+#include "lib/pin.h"
 #include "lib/subject.h"
 
 #define TORTURE_WORKERS		6
@@ -25,7 +26,9 @@
 enum torture_phase {
 	PHASE_OBSERVED,
 	PHASE_UNOBSERVED,	/* no tracker, image or rule, so stores are mapped in batches */
-	PHASE_TIGHT,		/* at max_memory, where pages allocated ahead are taken back */
+	PHASE_TIGHT,		/* at max_memory */
+	PHASE_FULL,		/* at the mount's size= */
+	PHASE_STARVED,		/* at a cgroup's limit, where allocations reclaim or kill */
 };
 
 /* What all the processes share. */
@@ -35,6 +38,9 @@ struct torture {
 	off_t span;			/* the greatest size */
 	unsigned char *pattern;		/* of that length */
 	int direct;			/* the same in a file, for O_DIRECT */
+	int ballast;			/* in PHASE_STARVED */
+	bool can_pin, has_overlay;
+	struct overlay overlay;
 
 	_Atomic int guests[TORTURE_GUESTS];	/* nodes that come and go, or -1 */
 	_Atomic bool undoing[TORTURE_WORKERS];	/* in a rollback or a cut */
@@ -56,6 +62,13 @@ struct worker {
 	unsigned char *view;		/* of the snapshot */
 	off_t sampled[TORTURE_SAMPLES];
 	unsigned char *samples;
+
+	int clone;			/* or -1 */
+	bool clone_on_mount;
+	unsigned char *clone_map;	/* shared and writable */
+
+	struct holder holder;
+	unsigned char *held;		/* what that has to deliver, or NULL */
 };
 
 /* torture.c. Runs until the time is up and the object has seen some work. */
@@ -74,6 +87,8 @@ int torture_clones(const struct object *obj, uint64_t seed, unsigned long millis
 
 /* torture_check.c */
 PRINTF_LIKE(2) _Noreturn void torture_fail(struct torture *torture, const char *format, ...);
+/* May any call fail with ENOSPC? */
+bool torture_limited(const struct torture *torture);
 /* May a call or an access find no room? */
 bool torture_cramped(const struct torture *torture);
 /* Returns whether the call succeeded. Any errno but those given, up to a 0, fails the test. */
@@ -95,6 +110,18 @@ void worker_run(struct worker *w);
 void worker_upset(struct worker *w);
 void worker_run_alone(struct worker *w);
 void worker_squeeze(struct worker *w);
+void worker_abandon(struct worker *w);
+void worker_reclaim(struct worker *w);
+
+/* torture_relatives.c */
+void worker_clone(struct worker *w);
+void worker_use_clone(struct worker *w);
+void worker_transfer(struct worker *w);
+void worker_reflink(struct worker *w);
+void worker_hold(struct worker *w);
+
+/* torture_room.c */
+void worker_fill_mount(struct worker *w);
 
 /* torture_feature.c */
 void worker_collect(struct worker *w);

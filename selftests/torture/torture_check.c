@@ -21,9 +21,15 @@ void torture_fail(struct torture *torture, const char *format, ...)
 	_exit(1);
 }
 
+bool torture_limited(const struct torture *torture)
+{
+	return torture->phase == PHASE_TIGHT || torture->phase == PHASE_FULL;
+}
+
 bool torture_cramped(const struct torture *torture)
 {
-	return torture->obj->mode & ALTMMAP_BACKED || torture->phase == PHASE_TIGHT;
+	return torture->obj->mode & ALTMMAP_BACKED || torture_limited(torture) ||
+	       torture->phase == PHASE_STARVED;
 }
 
 bool torture_allow(struct torture *torture, const char *call, long result, ...)
@@ -33,8 +39,11 @@ bool torture_allow(struct torture *torture, const char *call, long result, ...)
 
 	if (result != -1)
 		return true;
-	if (error == ENOSPC && torture->phase == PHASE_TIGHT)
+	if (error == ENOSPC && torture_limited(torture))
 		return false;
+	/* The cgroup might as well have killed it. */
+	if (error == ENOMEM && torture->phase == PHASE_STARVED)
+		raise(SIGKILL);
 	va_start(args, result);
 	do {
 		allowed = va_arg(args, int);

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Threads of one process race on a family of clones. Two change members, and replace
- * them with clones of one another. Two read them, and one zaps their mappings.
+ * them with clones of one another. Two read them, and one zaps their mappings and has
+ * the kernel evict the files that an overlay has kept.
  *
  * The test knows the first byte of each page that it uses. Unless a member is being
  * changed itself, it must show those, whatever becomes of its relatives meanwhile.
@@ -10,6 +11,8 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "torture.h"
@@ -18,6 +21,7 @@
 /* Enough for a run to get large folios. The rest of the size makes a zap last. */
 #define PAGES		64
 #define MIN_STEPS	200
+#define LONG_LINE	300
 
 #define MUST(call) torture_allow(&torture, #call, (long)(call), 0)
 
@@ -130,13 +134,127 @@ static void descend(struct member *member, struct member *parent, uint64_t *rand
 	clones++;
 }
 
+/* Mostly the same page, else one of the same 16-page folio. */
+static int page_near(int page, uint64_t *random)
+{
+	return prng_below(random, 2) ? page : page ^ prng_below(random, RUN_FOLIO_PAGES);
+}
+
+/* Through the one's mapping and the other's descriptor. */
+static void transfer(struct member *member, int page, struct member *from, uint64_t *random)
+{
+	int source = page_near(page, random);
+	ssize_t done;
+
+	if (prng_below(random, 2))
+		MUST(done = pwrite(member->fd, from->loads + source * PAGE, PAGE, page * PAGE));
+	else
+		MUST(done = pread(from->fd, member->stores + page * PAGE, PAGE, source * PAGE));
+	if (done != PAGE)
+		torture_fail(&torture, "a call moved %zd bytes of a page", done);
+	member->bytes[page] = from->bytes[source];
+}
+
+static void reflink_pages(struct member *member, int page, struct member *from, uint64_t *random)
+{
+	int source = prng_below(random, PAGES), length = 1 + prng_below(random, PAGES - MAX(page, source));
+
+	if (from == member)
+		length = MIN(length, abs(page - source));
+	if (!length || !member->on_mount || !from->on_mount)
+		return;
+	MUST(reflink_part(member->fd, page * PAGE, from->fd, source * PAGE, length * PAGE));
+	while (length--)
+		member->bytes[page++] = from->bytes[source++];
+}
+
+/* Each clone replaces what it was made from. On a mount, some of those linger. */
+static void succeed(struct member *member, uint64_t *random)
+{
+	int rounds = prng_below(random, 32) ? 1 + prng_below(random, 6) : LONG_LINE;
+	int fd = dup(member->fd), next;
+
+	for (int round = 0; round < rounds; round++, fd = next) {
+		MUST(next = member->on_mount ? open(torture.obj->dir, O_TMPFILE | O_RDWR, 0600) :
+					       clone_take(fd));
+		if (member->on_mount)
+			MUST(reflink(next, fd));
+		if (round && member->on_mount && torture.has_overlay && prng_below(random, rounds) < 4)
+			MUST(overlay_abandon(&torture.overlay, fd));
+		else
+			close(fd);
+	}
+	if (member->on_mount) {
+		MUST(reflink(member->fd, fd));
+	} else if (member != members) {
+		MUST(dup2(fd, member->fd));
+		map_anew(member);
+	}
+	close(fd);
+	clones += rounds;
+}
+
+/* I/O takes hold of a page of @source, and keeps it while @member changes all around that. */
+static void change_under_holder(struct member *member, int page, char *source, int want,
+				uint64_t *random)
+{
+	unsigned char data[PAGE];
+	struct holder holder;
+
+	MUST(holder_start(&holder, source, torture.can_pin && !prng_below(random, 4)));
+	/* That may be the end of the last clone. */
+	if (prng_below(random, 2))
+		MUST(mmap(source, PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0));
+	put(member, page_near(page, random), random, true);
+	if (!is_backed(member) && !prng_below(random, 8))
+		refill(member, page, random);
+	if (!is_backed(member) && !prng_below(random, 4))
+		write_and_roll_back(member, random);
+	put(member, page, random, prng_below(random, 2));
+	MUST(holder_land(&holder, data));
+	if (data[0] != want)
+		torture_fail(&torture, "a holder of page %d delivered %d, not %d", page, data[0], want);
+}
+
+/* The page is held through a new snapshot or clone of @from, which only its mapping keeps. */
+static void hold(struct member *member, int page, struct member *from, uint64_t *random)
+{
+	char *source;
+	int fd;
+
+	MUST(fd = prng_below(random, 2) ? snapshot_take(from->fd) : clone_take(from->fd));
+	MUST(source = mmap(NULL, PAGE, PROT_READ, MAP_SHARED, fd, page * PAGE));
+	close(fd);
+	if (prng_below(random, 2))
+		put(member, page ^ 1, random, true);
+	change_under_holder(member, page, source, from->bytes[page], random);
+	munmap(source, PAGE);
+}
+
+/* @other is locked too, and may be @member. */
+static void change_with(struct member *member, int page, struct member *other, uint64_t *random)
+{
+	unsigned int how = prng_below(random, 16);
+
+	if (how < 3)
+		hold(member, page, how ? member : other, random);
+	else if (how < 5)
+		reflink_pages(member, page, other, random);
+	else if (how < 6)
+		succeed(member, random);
+	else if (other != member && (how < 11 || is_backed(member)))
+		transfer(member, page, other, random);
+	else if (other != member)
+		descend(member, other, random);
+}
+
 static void change(struct member *member, uint64_t *random)
 {
 	struct member *parent = &members[prng_below(random, MEMBERS)];
 	int page = prng_below(random, PAGES), length = 1 + prng_below(random, 4);
-	unsigned int how = prng_below(random, 64);
+	unsigned int how = prng_below(random, 74);
 
-	if (how < 50 || is_backed(member)) {
+	if (how < 50 || (how < 59 && is_backed(member))) {
 		put(member, page, random, how & 1);
 	} else if (how < 54) {
 		MUST(ioc_punch(member->fd, page * PAGE, length * PAGE - (how & 1)));
@@ -147,8 +265,10 @@ static void change(struct member *member, uint64_t *random)
 		refill(member, how & 1 ? 0 : page, random);
 	} else if (how < 59) {
 		write_and_roll_back(member, random);
-	} else if (parent != member && !pthread_mutex_trylock(&parent->lock)) {
-		descend(member, parent, random);
+	} else if (parent == member) {
+		change_with(member, page, member, random);
+	} else if (!pthread_mutex_trylock(&parent->lock)) {
+		change_with(member, page, parent, random);
 		pthread_mutex_unlock(&parent->lock);
 	}
 	/* Dirty pages would fill it. */
@@ -202,6 +322,8 @@ static void *zapper(void *arg)
 		/* A member that is being refilled is too short for this. */
 		if (!prng_below(&random, 4) && !(torture.obj->mode & ALTMMAP_BACKED))
 			madvise(map, FAMILY_SPAN, MADV_POPULATE_READ);
+		if (torture.has_overlay && !prng_below(&random, 64))
+			MUST(drop_dentries());
 		if (how < 5) {
 			MUST(madvise(map, FAMILY_SPAN, MADV_DONTNEED));
 		} else if (how == 5) {
@@ -223,6 +345,10 @@ int torture_clones(const struct object *obj, uint64_t seed, unsigned long millis
 
 	torture.obj = obj;
 	members->on_mount = obj->way == WAY_MOUNT;
+	torture.can_pin = !unmet(NEED_PIN);
+	torture.has_overlay = members->on_mount && !unmet(NEED_OVERLAY);
+	if (torture.has_overlay)
+		MUST(overlay_open(&torture.overlay, obj->dir));
 	for (i = 0; i < MEMBERS; i++) {
 		pthread_mutex_init(&members[i].lock, NULL);
 		MUST(members[i].fd = i ? clone_take(members[i - 1].fd) : obj->fd);

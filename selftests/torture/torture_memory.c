@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The torture's steps for sequential runs, for the kernel's own moves, and for lack of room. */
 
+#include <fcntl.h>
 #include <sys/param.h>
 #include <unistd.h>
 
@@ -50,10 +51,7 @@ void worker_upset(struct worker *w)
 		ALLOW(w, upset(how, w->fd, at, (worker_below(w, 4) ? w->map : w->private) + at, length));
 }
 
-/*
- * In the shared object a lost store looks like a punch. In one that nobody else
- * has, it can only have been taken for a page that was allocated ahead and never used.
- */
+/* In the shared object a lost store looks like a punch, but not in one that nobody else has. */
 void worker_run_alone(struct worker *w)
 {
 	long pages = run_pages(w), stored, page;
@@ -76,7 +74,7 @@ void worker_run_alone(struct worker *w)
 	ALLOW(w, close(fd));
 }
 
-/* Ask for a little more than there is, so that every object gets trimmed. */
+/* Ask for a little more than there is, so that the others find none for a moment. */
 void worker_squeeze(struct worker *w)
 {
 	long long room = read_number(MAX_MEMORY_PATH) - used_memory();
@@ -86,4 +84,32 @@ void worker_squeeze(struct worker *w)
 	ALLOW(w, fd = fd_create(length, 0));
 	ALLOW(w, ioc_reserve(fd, 0, length), ENOSPC);
 	ALLOW(w, close(fd));
+}
+
+/* Leave a clone for reclaim to evict, within whichever call it interrupts. */
+void worker_abandon(struct worker *w)
+{
+	struct torture *torture = w->torture;
+	off_t at = worker_offset(w);
+	int fd;
+
+	if (!torture->has_overlay)
+		return;
+	ALLOW(w, fd = open(torture->obj->dir, O_TMPFILE | O_RDWR, 0600));
+	ALLOW(w, reflink(fd, w->fd), EIO);
+	if (!worker_below(w, 4))
+		ALLOW(w, pwrite(fd, torture->pattern + at, 1, at), EIO);
+	ALLOW(w, overlay_abandon(&torture->overlay, fd));
+	/* Elsewhere nothing reclaims by itself. */
+	if (torture->phase != PHASE_STARVED && !worker_below(w, 8))
+		ALLOW(w, drop_dentries());
+}
+
+/* Without ballast, reclaim has to go for the dentries, and often ends in a kill. */
+void worker_reclaim(struct worker *w)
+{
+	if (worker_below(w, 4))
+		ALLOW(w, ballast_fill(w->torture->ballast));
+	else
+		ALLOW(w, memcg_reclaim((1 + worker_below(w, 256)) * PAGE), EINTR);
 }

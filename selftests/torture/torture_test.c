@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Many processes race everything there is on one object, in each mode in turn.
- * Some modes also go without any observer, and with too little memory.
+ * Some modes also go without any observer, and with too little room under
+ * max_memory, size= or a cgroup's limit.
  * Then the threads of one process do, which share page tables and TLB entries,
  * on snapshots and on a family of clones.
  *
@@ -53,7 +54,7 @@ static unsigned long milliseconds(void)
 #define TIGHT_SUBJECTS(fixture) \
 	BATCHED_SUBJECTS(fixture); WAY_VARIANT(fixture, fd_untracked, WAY_FD, ALTMMAP_UNTRACKED)
 
-#define NR_RUNS		(NR_SUBJECTS + 2 + 3)
+#define NR_RUNS		(NR_SUBJECTS + 2 + 3 + 1 + 2)
 #define RUN_TIMEOUT	(120 + milliseconds() / 1000 / NR_RUNS)
 
 static void survives(struct __test_metadata *_metadata, struct object *obj, enum way way,
@@ -84,6 +85,26 @@ SUBJECT_FIXTURE(tight, TIGHT_SUBJECTS);
 TEST_F_TIMEOUT(tight, data_and_memory_survive, RUN_TIMEOUT)
 {
 	survives(_metadata, &self->obj, variant->way, variant->mode, PHASE_TIGHT);
+}
+
+#define FULL_SUBJECTS(fixture) WAY_VARIANT(fixture, mount, WAY_MOUNT, 0)
+
+SUBJECT_FIXTURE(full, FULL_SUBJECTS);
+
+TEST_F_TIMEOUT(full, data_and_memory_survive, RUN_TIMEOUT)
+{
+	survives(_metadata, &self->obj, variant->way, variant->mode, PHASE_FULL);
+}
+
+#define STARVED_SUBJECTS(fixture) \
+	FULL_SUBJECTS(fixture); WAY_VARIANT(fixture, backed, WAY_NODE, ALTMMAP_BACKED)
+
+SUBJECT_FIXTURE(starved, STARVED_SUBJECTS);
+
+TEST_F_TIMEOUT(starved, data_and_memory_survive, RUN_TIMEOUT)
+{
+	REQUIRE(NEED_MEMCG);
+	survives(_metadata, &self->obj, variant->way, variant->mode, PHASE_STARVED);
 }
 
 #define THREAD_SUBJECTS(fixture) \

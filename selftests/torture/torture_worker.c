@@ -205,7 +205,8 @@ static void spawn(struct worker *w)
 }
 
 #define TIGHT		(1 << PHASE_TIGHT)
-#define OBSERVED	(1 << PHASE_OBSERVED | TIGHT)
+#define STARVED		(1 << PHASE_STARVED)
+#define OBSERVED	(1 << PHASE_OBSERVED | TIGHT | 1 << PHASE_FULL | STARVED)
 
 static const struct {
 	void (*take)(struct worker *w);
@@ -236,6 +237,15 @@ static const struct {
 	{ worker_snapshot,	2,	ALTMMAP_UNTRACKED, OBSERVED },
 	{ worker_sample,	6,	ALTMMAP_UNTRACKED, OBSERVED },
 	{ worker_roll_back,	2,	ALTMMAP_UNTRACKED, OBSERVED },
+	{ worker_clone,		3,	ALTMMAP_UNTRACKED, OBSERVED },
+	{ worker_use_clone,	8,	ALTMMAP_UNTRACKED, OBSERVED },
+	{ worker_transfer,	8,	ALTMMAP_UNTRACKED, OBSERVED },
+	{ worker_reflink,	4,	ALTMMAP_UNTRACKED, OBSERVED },
+	{ worker_hold,		3,	ALTMMAP_UNTRACKED, OBSERVED },
+	{ worker_abandon,	2,	ALTMMAP_UNTRACKED, OBSERVED },
+	{ worker_abandon,	20,	ALTMMAP_UNTRACKED, STARVED },
+	{ worker_reclaim,	6,	0, STARVED },
+	{ worker_fill_mount,	3,	0, 1 << PHASE_FULL | STARVED },
 	{ worker_power,		3,	ALTMMAP_UNTRACKED | ALTMMAP_BACKED, OBSERVED },
 };
 
@@ -244,9 +254,12 @@ void torture_work(struct torture *torture, int id, uint64_t seed)
 	struct worker w = {
 		.torture = torture, .id = id, .random = seed, .tracker = -1, .snapshot = -1,
 		.buffer = malloc(TORTURE_IO), .samples = malloc(TORTURE_SAMPLES * PAGE),
+		.clone = -1,
 	};
 
 	signal(SIGCHLD, SIG_IGN);
+	if (torture->phase == PHASE_STARVED)
+		ALLOW(&w, memcg_enter());
 	attach(&w);
 	for (;;) {
 		size_t i = worker_below(&w, sizeof(steps) / sizeof(*steps));
