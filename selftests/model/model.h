@@ -184,6 +184,8 @@ void model_step_mremap_split(void);
 void model_step_msync(void);
 void model_step_upset(void);
 void model_step_run(void);
+/* A page of the object; at times one in a large folio that a run has just made. */
+size_t model_pick_folio_page(void);
 /* A shared, writable mapping of the object that lasts for one step. */
 struct model_area model_map_briefly(size_t first, size_t pages);
 void model_unmap_brief(const struct model_area *area);
@@ -265,6 +267,8 @@ struct model_relative *model_pick_relative(void);
 void model_relative_start(struct model_relative *relative, int fd, bool on_mount);
 void model_relative_drop(struct model_relative *relative);
 void model_relatives_verify(void);
+/* Puts a new clone of the object in some relative's place. */
+struct model_member model_clone_anew(void);
 void model_step_clone(void);
 void model_step_relative(void);
 void model_step_descend(void);

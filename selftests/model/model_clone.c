@@ -64,6 +64,16 @@ static void relative_reflink(struct model_relative *relative, int from, off_t si
 	model_expect(reflink(relative->fd, from), 0);
 }
 
+struct model_member model_clone_anew(void)
+{
+	struct model_relative *to = &model.relatives[model_below(MODEL_RELATIVES)];
+
+	model_log("relative %d clones the object", number_of(to));
+	model_relative_start(to, clone_take(model.on->fd), false);
+	model_image_copy(&to->image, &model.live);
+	return model_member_of(to);
+}
+
 void model_step_clone(void)
 {
 	struct model_relative *to = &model.relatives[model_below(MODEL_RELATIVES)];

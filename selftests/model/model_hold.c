@@ -125,18 +125,17 @@ void model_step_hold(void)
 {
 	struct model_holder *holder = &model.holders[model_below(MODEL_HOLDERS)];
 	struct model_member member, object = model_member_of(NULL);
-	struct model_relative *fresh = &model.relatives[model_below(MODEL_RELATIVES)];
-	size_t index = model_pick_page();
+	size_t index;
 
 	land(holder);
 	model_pick_member(&member, false);
 	/* A new clone is sure to share the page. */
-	if (!member.view) {
+	if (!member.view || !model_below(3)) {
+		index = model_pick_folio_page();
 		model_member_store(&object, index, model_below(2));
-		model_log("%s clones the object", model_member_of(fresh).name);
-		model_relative_start(fresh, clone_take(object.fd), false);
-		model_image_copy(&fresh->image, &model.live);
-		member = model_member_of(fresh);
+		member = model_clone_anew();
+	} else {
+		index = model_pick_page();
 	}
 	if (index >= model_pages(member.image->size))
 		return;

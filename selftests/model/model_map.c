@@ -299,3 +299,21 @@ void model_unmap_brief(const struct model_area *area)
 	model_expect(munmap(area->addr, area->pages * PAGE), 0);
 	model_unmapped(area);
 }
+
+/* Left to chance, such folios are mostly split again before anything shares them. */
+size_t model_pick_folio_page(void)
+{
+	size_t first = RUN_FOLIO_PAGES, pages = 3 * RUN_FOLIO_PAGES;
+	struct model_area run;
+
+	if (model.on->mode & (ALTMMAP_HUGE | ALTMMAP_BACKED) || model_below(3))
+		return model_pick_page();
+	model_rules_clear();
+	model_log("punch and store to pages %#zx+%zu", first, pages);
+	model_expect(object_punch(model.on, first * PAGE, pages * PAGE), 0);
+	model_zeroed(first * PAGE, pages * PAGE);
+	run = model_map_briefly(first, pages);
+	model_access_run(&run, true);
+	model_unmap_brief(&run);
+	return first + pages - 1 - model_below(RUN_FOLIO_PAGES);
+}

@@ -35,18 +35,15 @@ static void fetch(const struct model_image *image, off_t offset, size_t length)
 	}
 }
 
-void model_step_transfer(void)
+static void transfer(struct model_member to, struct model_member from, off_t source)
 {
-	off_t source = model_pick_offset(), target = offset_near(source);
 	off_t length = model_below(2) ? PAGE : 1 + model_below(MODEL_IO_PAGES * PAGE);
+	off_t target = offset_near(source);
 	bool by_write = model_below(3);
 	struct model_area area = {};
-	struct model_member to, from;
 	unsigned char *view;
 	ssize_t done;
 
-	if (!model_pick_member(&to, true) || !model_pick_member(&from, false) || to.fd == from.fd)
-		return;
 	length = MIN(length, MIN(from.image->size - source, to.image->size - target));
 	if (length <= 0)
 		return;
@@ -74,4 +71,18 @@ void model_step_transfer(void)
 
 	model_check(pread(to.fd, model.buffer, length, target) == length, "a short read");
 	model_check(model_image_differs(to.image, target, model.buffer, length) < 0, "other bytes arrived");
+}
+
+void model_step_transfer(void)
+{
+	struct model_member to, from;
+	off_t source;
+
+	/* A new clone is sure to share the page. */
+	if (!model_below(4)) {
+		source = model_pick_folio_page() * PAGE;
+		transfer(model_member_of(NULL), model_clone_anew(), source);
+	} else if (model_pick_member(&to, true) && model_pick_member(&from, false) && to.fd != from.fd) {
+		transfer(to, from, model_pick_offset());
+	}
 }
