@@ -78,7 +78,7 @@ bool model_pick_reflink(struct model_reflink *call)
 	*call = (struct model_reflink) {};
 	model_pick_member(&call->to, true);
 	model_pick_member(&call->from, true);
-	if (!call->to.on_mount || !call->from.on_mount)
+	if (!call->to.on_mount || !call->from.on_mount || model.on->mode & ALTMMAP_UNTRACKED)
 		return false;
 	if (!model_below(8))
 		return true;
