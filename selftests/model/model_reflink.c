@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The model's FICLONE and FICLONERANGE, between two files of the mount or within one. */
 
+#include <string.h>
 #include <sys/param.h>
 
 #include "model.h"
@@ -23,23 +24,27 @@ static bool is_valid(const struct model_reflink *call, off_t length)
 	return call->to.fd != call->from.fd || to + whole <= from || from + whole <= to;
 }
 
+/* Of a part of a file, only the pages that it changes have to be reported. */
 static void follow(const struct model_reflink *call, off_t length)
 {
 	size_t first = call->to_offset / PAGE, end = first + model_pages(length), i;
+	struct model_page **from = call->from.image->pages + call->from_offset / PAGE;
 	struct model_image *image = call->to.image;
+	bool whole = !first && length == call->from.image->size && length >= image->size;
 
 	for (i = first; i < end; i++) {
-		struct model_page *old = image->pages[i];
+		struct model_page *old = image->pages[i], *new = from[i - first];
 
-		image->pages[i] = model_page_get(call->from.image->pages[call->from_offset / PAGE + i - first]);
+		if (image == &model.live)
+			model_changed(i, i + 1,
+				      whole || memcmp(model_page_data(old), model_page_data(new), PAGE));
+		image->pages[i] = model_page_get(new);
 		model_page_put(old);
 	}
 	image->size = MAX(image->size, call->to_offset + length);
 	model_holders_watch();
-	if (image != &model.live)
-		return;
-	model_changed(first, end, true);
-	model_changed(first - first % model.folio, roundup(end, model.folio), false);
+	if (image == &model.live)
+		model_changed(first - first % model.folio, roundup(end, model.folio), false);
 }
 
 static off_t length_of(const struct model_reflink *call)
