@@ -47,7 +47,7 @@ uint64_t frame_at(const void *p)
 	return entry & PAGEMAP_PRESENT ? entry & PAGEMAP_FRAME : 0;
 }
 
-/* Later kernels make a whole folio writable unseen, so the module keeps to single pages. */
+/* Later kernels make a whole folio writable unseen, so an object that has been observed gets none. */
 bool tracked_runs_are_large(void)
 {
 	return !kernel_at_least(6, 17);

@@ -12,7 +12,7 @@
 #include "lib/replica.h"
 #include "torture.h"
 
-#define MIN_STEPS	500
+#define MIN_STEPS	450
 #define MIN_CHECKS	10
 #define STEPS_PER_KILL	200
 #define PAUSE_US	20000

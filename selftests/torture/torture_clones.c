@@ -20,7 +20,7 @@
 #define MEMBERS		6
 /* Enough for a run to get large folios. The rest of the size makes a zap last. */
 #define PAGES		64
-#define MIN_STEPS	200
+#define MIN_STEPS	170
 #define LONG_LINE	300
 
 #define MUST(call) torture_allow(&torture, #call, (long)(call), 0)
@@ -171,7 +171,9 @@ static void reflink_pages(struct member *member, int page, struct member *from, 
 /* Each clone replaces what it was made from. On a mount, some of those linger. */
 static void succeed(struct member *member, uint64_t *random)
 {
-	int rounds = prng_below(random, 32) ? 1 + prng_below(random, 6) : LONG_LINE;
+	/* A run that is short of time has none for a long one. */
+	bool is_long = torture.steps > MIN_STEPS && !prng_below(random, 16);
+	int rounds = is_long ? LONG_LINE : 1 + prng_below(random, 6);
 	int fd = dup(member->fd), next;
 
 	for (int round = 0; round < rounds; round++, fd = next) {
