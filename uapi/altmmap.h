@@ -30,7 +30,7 @@
 #define ALTMMAP_MAX_TRACKERS	64	/* per object */
 #define ALTMMAP_MAX_SNAPSHOTS	64	/* per object */
 #define ALTMMAP_MAX_CLONES	4096	/* per object */
-#define ALTMMAP_MAX_CLONE_DEPTH	256	/* objects above a clone; more takes a copy */
+#define ALTMMAP_MAX_CLONE_DEPTH	256	/* no limit: a chain may be deeper */
 #define ALTMMAP_MAX_RULES	64	/* per object, and per mount */
 #define ALTMMAP_MAX_ARMED_DIRS	64	/* per mount */
 #define ALTMMAP_MAX_DELAY_MS	60000
@@ -117,7 +117,7 @@ struct altmmap_flags {
 /**
  * struct altmmap_info - an object's size and counters
  * @size: its size
- * @resident_pages: base pages it holds; for a snapshot, its saved copies
+ * @resident_pages: base pages it holds; for a snapshot, those that no object has any more
  * @mappings: memory areas that map it now
  * @faults: accesses to a page that the mapping did not have
  * @write_faults: faults that made a shared page writable

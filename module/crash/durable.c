@@ -12,16 +12,17 @@
 #include "share/restore.h"
 #include "share/share.h"
 
-static pgoff_t next_unsynced(struct altmmap_armed *armed, pgoff_t index, pgoff_t end)
+static struct altmmap_diff unsynced(struct altmmap_armed *armed, pgoff_t end)
 {
-	return altmmap_tables_next_change(altmmap_table_of(armed->obj), &armed->durable, index, end);
+	return (struct altmmap_diff) { altmmap_table_of(armed->obj), &armed->durable, .end = end };
 }
 
 static int durable_drop(struct altmmap_armed *armed, pgoff_t index, pgoff_t end)
 {
+	struct altmmap_diff diff = unsynced(armed, end);
 	int err = 0;
 
-	for (; !err && (index = next_unsynced(armed, index, end)) < end; index++)
+	for (; !err && (index = altmmap_diff_next_page(&diff, index)) < end; index++)
 		err = xa_err(xa_store(&armed->dropped, index, xa_mk_value(0), GFP_KERNEL));
 	return err;
 }
@@ -109,7 +110,8 @@ static bool lucky(struct altmmap_armed *armed, const struct altmmap_cut *cut, pg
 static int durable_keep(struct altmmap_armed *armed, const struct altmmap_cut *cut)
 {
 	struct altmmap_object *obj = armed->obj;
-	pgoff_t index, end = altmmap_end(obj);
+	struct altmmap_diff diff = unsynced(armed, altmmap_end(obj));
+	pgoff_t index;
 	int err;
 
 	/* With the power off, the choice has been made. */
@@ -120,7 +122,7 @@ static int durable_keep(struct altmmap_armed *armed, const struct altmmap_cut *c
 		return err;
 
 	durable_catch_up(armed);
-	for (index = 0; (index = next_unsynced(armed, index, end)) < end; index++)
+	for (index = 0; (index = altmmap_diff_next_page(&diff, index)) < diff.end; index++)
 		if (lucky(armed, cut, index) && !xa_load(&armed->dropped, index))
 			err = durable_write(armed, index, index + 1) ?: err;
 	if (lucky(armed, cut, ALTMMAP_END))

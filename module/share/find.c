@@ -164,18 +164,19 @@ pgoff_t altmmap_table_next_data(struct altmmap_table *table, pgoff_t index, pgof
 	return min(index, end);
 }
 
-/* The first page of a range that two tables do not share and that is not a hole in both, or @end. */
-pgoff_t altmmap_tables_next_change(struct altmmap_table *a, struct altmmap_table *b, pgoff_t index,
-				   pgoff_t end)
+/* The first page of @diff from @index on that is not a hole in both tables, or the walk's end. */
+pgoff_t altmmap_diff_next_page(struct altmmap_diff *diff, pgoff_t index)
 {
 	pgoff_t stop, first;
 
-	for (; stop = end, altmmap_tables_differ(a, b, &index, &stop); index = stop) {
-		first = altmmap_table_next_data(a, index, altmmap_table_next_data(b, index, stop));
+	for (; altmmap_diff_next(diff, &index, &stop); index = stop) {
+		first = altmmap_table_next_data(diff->b, index, stop);
+		if (first > index)
+			first = altmmap_table_next_data(diff->a, index, first);
 		if (first < stop)
 			return first;
 	}
-	return end;
+	return diff->end;
 }
 
 /* How many of the pages of @table no object has any more. */

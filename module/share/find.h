@@ -10,8 +10,7 @@ struct folio *altmmap_table_lock_loaded(struct altmmap_table *table, pgoff_t ind
 int altmmap_table_read(struct altmmap_table *table, pgoff_t index, void *page);
 
 pgoff_t altmmap_table_next_data(struct altmmap_table *table, pgoff_t index, pgoff_t end);
-pgoff_t altmmap_tables_next_change(struct altmmap_table *a, struct altmmap_table *b, pgoff_t index,
-				   pgoff_t end);
+pgoff_t altmmap_diff_next_page(struct altmmap_diff *diff, pgoff_t index);
 unsigned long altmmap_table_shelved(struct altmmap_table *table);
 
 #endif

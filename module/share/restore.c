@@ -25,6 +25,8 @@
  * @end: one past the last
  * @shift: what to add to that, for the page of @table
  * @changes: @table is an earlier state of @obj, so only what differs is copied
+ * @diff: for that
+ * @data: or else the next page for which @table may have data, as the object counts
  * @loaded: copies of the pages that a backed lender could evict before they are used, or NULL
  * @bounce: a page by way of which those of a lender go, so that no two folios are locked
  */
@@ -33,6 +35,8 @@ struct restore {
 	struct altmmap_table *table;
 	pgoff_t start, end, shift;
 	bool changes;
+	struct altmmap_diff diff;
+	pgoff_t data;
 	struct altmmap_shelf *loaded;
 	void *bounce;
 };
@@ -43,15 +47,23 @@ static pgoff_t restore_next(struct restore *restore, pgoff_t index)
 	pgoff_t shift = restore->shift;
 
 	if (restore->changes)
-		return altmmap_tables_next_change(altmmap_table_of(obj), restore->table, index,
-						  restore->end);
-	return altmmap_next_data(obj, index, altmmap_table_next_data(restore->table, index + shift,
-								     restore->end + shift) - shift);
+		return altmmap_diff_next_page(&restore->diff, index);
+	if (restore->data < index || index == restore->start)
+		restore->data = altmmap_table_next_data(restore->table, index + shift,
+							restore->end + shift) - shift;
+	return altmmap_next_data(obj, index, restore->data);
 }
 
-#define for_each_restored(index, restore)				\
-	for (index = restore_next(restore, (restore)->start);		\
-	     index < (restore)->end; index = restore_next(restore, index + 1))
+static pgoff_t restore_first(struct restore *restore)
+{
+	if (restore->changes)
+		restore->diff = (struct altmmap_diff) { altmmap_table_of(restore->obj), restore->table,
+							.end = restore->end };
+	return restore_next(restore, restore->start);
+}
+
+#define for_each_restored(index, restore) \
+	for (index = restore_first(restore); index < (restore)->end; index = restore_next(restore, index + 1))
 
 /* See that the page at @index of the table can be had. Returns 1, 0 for zeroes, or an error. */
 static int prepare_source(struct restore *restore, pgoff_t index)
@@ -205,13 +217,13 @@ static int restore_run(struct restore *restore, loff_t size)
 static void share_again(struct altmmap_object *obj, struct altmmap_table *table)
 {
 	struct altmmap_table *own = altmmap_table_of(obj);
+	struct altmmap_diff diff = { own, table, .end = ALTMMAP_END };
 	pgoff_t index, end, start = 0;
 	struct altmmap_group group;
 	struct altmmap_edit edit;
 	unsigned int bit;
 
-	for (index = 0; table->mapped && (end = ALTMMAP_END, altmmap_tables_differ(own, table, &index, &end));
-	     index = end)
+	for (index = 0; table->mapped && altmmap_diff_next(&diff, &index, &end); index = end)
 		altmmap_borrow_unmap(table->obj, index, end);
 
 	altmmap_edit_begin(&edit, table);

@@ -27,6 +27,8 @@
 #define SLOTS_SIZE	(TWIG_SLOTS * sizeof(struct altmmap_twig *))
 #define ROOT_SHIFT	(BITS_PER_LONG - 1)
 #define BRANCH		1UL
+/* Nodes count as overhead. A cgroup is not charged: it might throttle the holder of the edit lock. */
+#define TWIG_GFP	(GFP_KERNEL | __GFP_NOFAIL)
 
 /**
  * struct altmmap_twig - a node
@@ -103,11 +105,20 @@ static struct altmmap_twig **below_slots(void *below)
 	return (unsigned long)below & BRANCH ? below - BRANCH : NULL;
 }
 
+/* twig_below() for a lookup. *@refs exceeds 1 once that has passed a node that is shared. */
+static __always_inline void *twig_visit(struct altmmap_twig *twig, unsigned int *refs)
+{
+	/* A copy takes its children's references before it drops its original's. */
+	*refs |= twig ? smp_load_acquire(&twig->refs) : 0;
+	return twig_below(twig);
+}
+
 /* The caller holds rcu_read_lock(), and the answer is good for as long. */
 struct altmmap_place altmmap_table_find(struct altmmap_table *table, pgoff_t index)
 {
+	const struct span top = span_child(root_span, span_slot(root_span, index));
 	struct altmmap_twig *twig, **slots;
-	unsigned int refs, shift, slot;
+	unsigned int refs, shift;
 	unsigned long version;
 	void *below;
 
@@ -115,15 +126,16 @@ struct altmmap_place altmmap_table_find(struct altmmap_table *table, pgoff_t ind
 		version = smp_load_acquire(&table->version); /* Pairs with slot_set(). */
 		refs = 0;
 		shift = ROOT_SHIFT;
-		for (twig = READ_ONCE(table->root); ; twig = READ_ONCE(slots[slot])) {
-			/* A copy takes its children's references before it drops its original's. */
-			refs |= twig ? smp_load_acquire(&twig->refs) : 0;
-			below = twig_below(twig);
-			slots = below_slots(below);
-			if (!slots || !shift)
-				break;
-			slot = span_slot((struct span) { 0, shift }, index);
-			shift = span_child((struct span) { 0, shift }, slot).shift;
+		twig = READ_ONCE(table->root);
+		below = twig_visit(twig, &refs);
+		slots = below_slots(below);
+		if (slots) {
+			shift = top.shift;
+			twig = READ_ONCE(slots[span_slot(root_span, index)]);
+			while ((slots = below_slots(below = twig_visit(twig, &refs))) && shift) {
+				shift -= TWIG_BITS;
+				twig = READ_ONCE(slots[(index >> shift) % TWIG_SLOTS]);
+			}
 		}
 		smp_rmb(); /* Pairs with slot_set(). */
 	} while (version != READ_ONCE(table->version));
@@ -139,45 +151,54 @@ bool altmmap_place_holds(struct altmmap_table *table, const struct altmmap_place
 	return twig_below(place->leaf) == place->home && READ_ONCE(table->version) == place->version;
 }
 
-static bool twigs_differ(struct altmmap_twig *a, struct altmmap_twig *b, struct span span,
-			 pgoff_t *start, pgoff_t *end)
+/* Note where @a and @b, which are not one node, differ. Returns whether the batch is full. */
+static bool diff_fill(struct altmmap_diff *diff, struct altmmap_twig *a, struct altmmap_twig *b,
+		      struct span span)
 {
 	struct altmmap_twig **in_a = below_slots(twig_below(a)), **in_b = below_slots(twig_below(b));
 
 	if (!in_a && !in_b) {
-		*start = max(*start, span.start);
-		*end = min(*end, span_end(span));
-		return true;
+		diff->found[diff->nr].start = max(diff->index, span.start);
+		diff->index = min(diff->end, span_end(span));
+		diff->found[diff->nr].end = diff->index;
+		return ++diff->nr == ALTMMAP_DIFF_BATCH;
 	}
-	for_each_slot(slot, span, *start, *end) {
+	for_each_slot(slot, span, diff->index, diff->end) {
 		struct altmmap_twig *of_a = in_a ? in_a[slot] : a, *of_b = in_b ? in_b[slot] : b;
 
-		if (of_a != of_b && twigs_differ(of_a, of_b, span_child(span, slot), start, end))
+		if (of_a != of_b && diff_fill(diff, of_a, of_b, span_child(span, slot)))
 			return true;
 	}
 	return false;
 }
 
-/*
- * Narrow a range to its first pages for which two tables have different leaves, if there are
- * any. This costs nothing for what they share. The caller keeps both from being edited.
- */
-bool altmmap_tables_differ(struct altmmap_table *a, struct altmmap_table *b, pgoff_t *start,
-			   pgoff_t *end)
+/* Get the first range of @diff from *@start on, which only ever grows. False if there is none. */
+bool altmmap_diff_next(struct altmmap_diff *diff, pgoff_t *start, pgoff_t *end)
 {
-	bool differ;
+	while (diff->at < diff->nr && diff->found[diff->at].end <= *start)
+		diff->at++;
 
-	rcu_read_lock();
-	differ = *start < *end && a->root != b->root &&
-		 twigs_differ(a->root, b->root, root_span, start, end);
-	rcu_read_unlock();
-	return differ;
+	if (diff->at == diff->nr) {
+		diff->at = 0;
+		diff->nr = 0;
+		diff->index = max(diff->index, *start);
+		rcu_read_lock();
+		if (diff->index >= diff->end || diff->a->root == diff->b->root ||
+		    !diff_fill(diff, diff->a->root, diff->b->root, root_span))
+			diff->index = diff->end;
+		rcu_read_unlock();
+		if (!diff->nr)
+			return false;
+	}
+	*start = max(*start, diff->found[diff->at].start);
+	*end = diff->found[diff->at].end;
+	return true;
 }
 
 static struct altmmap_twig *leaf_new(struct altmmap_edit *edit, struct span span,
 				     struct address_space *home)
 {
-	struct altmmap_twig *leaf = kmem_cache_alloc(twig_cache, ALTMMAP_GFP_MUST);
+	struct altmmap_twig *leaf = kmem_cache_alloc(twig_cache, TWIG_GFP);
 
 	WRITE_ONCE(leaf->refs, 1);
 	leaf->shift = span.shift;
@@ -193,7 +214,7 @@ static struct altmmap_twig *leaf_new(struct altmmap_edit *edit, struct span span
 static struct altmmap_twig **slots_new(struct altmmap_edit *edit, struct altmmap_twig *twig)
 {
 	edit->bytes[twig->readers] += SLOTS_SIZE;
-	return kmem_cache_alloc(slots_cache, ALTMMAP_GFP_MUST);
+	return kmem_cache_alloc(slots_cache, TWIG_GFP);
 }
 
 static void slot_init(struct altmmap_twig **slot, struct altmmap_twig *twig)
@@ -460,10 +481,8 @@ struct altmmap_shelf *altmmap_edit_reap(struct altmmap_edit *edit, pgoff_t *star
 
 int __init altmmap_table_init(void)
 {
-	const slab_flags_t flags = SLAB_TYPESAFE_BY_RCU | SLAB_ACCOUNT;
-
-	twig_cache = KMEM_CACHE(altmmap_twig, flags);
-	slots_cache = kmem_cache_create("altmmap_slots", SLOTS_SIZE, 0, flags, NULL);
+	twig_cache = KMEM_CACHE(altmmap_twig, SLAB_TYPESAFE_BY_RCU);
+	slots_cache = kmem_cache_create("altmmap_slots", SLOTS_SIZE, 0, SLAB_TYPESAFE_BY_RCU, NULL);
 	if (twig_cache && slots_cache)
 		return 0;
 	altmmap_table_exit();

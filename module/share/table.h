@@ -48,8 +48,31 @@ struct altmmap_place {
 struct altmmap_place altmmap_table_find(struct altmmap_table *table, pgoff_t index);
 bool altmmap_place_holds(struct altmmap_table *table, const struct altmmap_place *place);
 pgoff_t altmmap_home_next_data(struct address_space *home, pgoff_t index, pgoff_t end);
-bool altmmap_tables_differ(struct altmmap_table *a, struct altmmap_table *b, pgoff_t *start,
-			   pgoff_t *end);
+
+#define ALTMMAP_DIFF_BATCH 16
+
+/**
+ * struct altmmap_diff - a walk over the ranges for which two tables have different leaves
+ * @a: one table
+ * @b: the other
+ * @index: the walk has looked at all before this
+ * @end: where it ends
+ * @nr: how many of @found are valid
+ * @at: the first of those that the caller has not passed yet
+ * @found: ranges are found some at a time, as each search starts from the roots
+ *
+ * A walk costs nothing for what the tables share. Neither may be edited ahead of it.
+ */
+struct altmmap_diff {
+	struct altmmap_table *a, *b;
+	pgoff_t index, end;
+	unsigned int nr, at;
+	struct {
+		pgoff_t start, end;
+	} found[ALTMMAP_DIFF_BATCH];
+};
+
+bool altmmap_diff_next(struct altmmap_diff *diff, pgoff_t *start, pgoff_t *end);
 
 /* altmmap_table_find() for a caller that only compares @home, or that keeps it in being. */
 static inline struct altmmap_place altmmap_table_look(struct altmmap_table *table, pgoff_t index)

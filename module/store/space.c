@@ -147,11 +147,13 @@ void altmmap_space_remove(struct folio *folio)
 
 /*
  * Begin to move the locked and unmapped @folio to @space, at the same index. It keeps its
- * cgroup and its place on the LRU. Until altmmap_space_leave(), lookups find it in both
- * spaces and wait for its lock. -EEXIST if another folio is in the way.
+ * place on the LRU and its cgroup, which pays for the new index too. Until
+ * altmmap_space_leave(), lookups find it in both spaces and wait for its lock.
+ * -EEXIST if another folio is in the way.
  */
 int altmmap_space_enter(struct address_space *space, struct folio *folio)
 {
+	struct mem_cgroup *memcg = altmmap_folio_cgroup(folio), *old = set_active_memcg(memcg);
 	XA_STATE_ORDER(xas, &space->i_pages, folio->index, folio_order(folio));
 
 	do {
@@ -166,6 +168,8 @@ int altmmap_space_enter(struct address_space *space, struct folio *folio)
 		}
 		xas_unlock_irq(&xas);
 	} while (xas_nomem(&xas, ALTMMAP_GFP_MUST));
+	set_active_memcg(old);
+	mem_cgroup_put(memcg);
 	return xas_error(&xas);
 }
 
@@ -222,8 +226,8 @@ static unsigned int twins_make(struct address_space *wings, struct folio *folio,
 		else if (folio_test_private(folio))
 			folio_attach_private(twin, folio_get_private(folio));
 		altmmap_folio_copy(twin, folio, index);
-		/* The cgroup is about to get as much back, so it is overdrawn and nobody is killed. */
-		altmmap_space_add(wings, twin, index, must | __GFP_NORETRY);
+		/* The cgroup is about to get as much back. */
+		altmmap_space_add(wings, twin, index, ALTMMAP_GFP_MUST);
 		cond_resched();
 	}
 	set_active_memcg(old);

@@ -8,8 +8,8 @@
 #define ALTMMAP_GFP		(GFP_HIGHUSER_MOVABLE | __GFP_ZERO)
 /* For what is nice to have, and not worth an OOM kill. */
 #define ALTMMAP_GFP_TRY		(ALTMMAP_GFP | __GFP_NORETRY | __GFP_NOWARN)
-/* For a little bookkeeping, where there is no way back. */
-#define ALTMMAP_GFP_MUST	(GFP_KERNEL_ACCOUNT | __GFP_NOFAIL)
+/* For a little memory where there is no way back. A full cgroup is overdrawn, and nobody killed. */
+#define ALTMMAP_GFP_MUST	(GFP_KERNEL_ACCOUNT | __GFP_NOFAIL | __GFP_NORETRY)
 
 #define ALTMMAP_HUGE_ORDER	(PMD_SHIFT - PAGE_SHIFT)
 #define ALTMMAP_HUGE_PAGES	(1UL << ALTMMAP_HUGE_ORDER)

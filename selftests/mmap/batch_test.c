@@ -36,7 +36,7 @@ FIXTURE_SETUP(batch)
 	self->fd = self->obj.fd;
 	self->map = map_shared(&self->obj);
 	mark_pages(self->map, 0, PAGES);
-	EXPECT_EQ(tracked_runs_are_large(), in_large_folio(self->map + INSIDE * PAGE));
+	EXPECT_TRUE(in_large_folio(self->map + INSIDE * PAGE));
 	if (variant->history == SPLIT)
 		EXPECT_TRUE(folio_split(self->map + INSIDE * PAGE));
 	if (variant->history == MOVED)

@@ -305,6 +305,35 @@ TEST_F(clone, is_tracked_snapshotted_and_rolled_back)
 	EXPECT_EQ(PAGES, marks_mapped(p, 0, PAGES));
 }
 
+TEST_F(clone, a_rollback_that_shrinks_it_keeps_a_borrowed_last_page)
+{
+	int fd, snapshot;
+
+	mark_pages((char *)self->map, 0, 10);
+	ASSERT_OK(ioc_resize(self->fd, 9 * PAGE + 1));
+	fd = clone_take(self->fd);
+	snapshot = snapshot_take(fd);
+	ASSERT_OK(ftruncate(fd, LENGTH) ?: snapshot_roll_back(fd, snapshot));
+	EXPECT_EQ(20, marks_read(fd, 0, 10) + marks_read(snapshot, 0, 10));
+}
+
+TEST_F(clone, a_rollback_reports_no_page_that_was_only_reserved)
+{
+	int fd = clone_of_marks(self), snapshot = snapshot_take(fd), tracker = tracker_open(fd);
+
+	ASSERT_OK(ioc_reserve(fd, 0, LENGTH) ?: snapshot_roll_back(fd, snapshot));
+	EXPECT_STREQ("", tracker_spell(tracker, PAGE));
+}
+
+TEST_F(clone, keeps_a_hole_that_its_origin_fills)
+{
+	int fd = clone_of_marks(self);
+	off_t hole = 3 * huge_size();
+
+	EXPECT_EQ(0, try_load(self->map + hole).value);
+	EXPECT_ERRNO(ENXIO, lseek(fd, hole, SEEK_DATA));
+}
+
 TEST_F(clone, loses_unsynced_changes_in_a_power_cut)
 {
 	int fd = clone_of_marks(self);
@@ -514,6 +543,19 @@ TEST_F(family, the_last_one_left_is_an_ordinary_object)
 	EXPECT_EQ(PAGES, pages_in_core(map_all(fd, MAP_SHARED), LENGTH));
 	EXPECT_EQ(PAGES, marks_mapped(p, 0, PAGES));
 	EXPECT_TRUE(p[1] == 0 && p[PAGE + 1] == 2);
+}
+
+TEST_F(family, a_full_cgroup_can_truncate_an_origin)
+{
+	long length = 64 * MiB;
+	int clone;
+
+	REQUIRE(NEED_MEMCG);
+	ASSERT_OK(fallocate(self->origin, 0, 0, length));
+	clone = clone_take(self->origin);
+	ASSERT_OK(memcg_create() ?: memcg_set("memory.max", "512K"));
+	EXPECT_EQ(0, IN_CHILD(memcg_enter() ?: ftruncate(self->origin, 0)));
+	EXPECT_EQ(PAGES, marks_read(clone, 0, PAGES));
 }
 
 TEST_F(family, the_writers_cgroup_pays_for_copies_alone)

@@ -156,6 +156,21 @@ TEST_F(copy, a_call_that_fails_gives_back_what_it_took)
 	EXPECT_EQ(2 * PAGES, marks_read(fd, 0, PAGES) + marks_read(self->fd, 0, PAGES));
 }
 
+TEST_F(copy, has_what_was_written_over_pages_that_were_punched_one_by_one)
+{
+	long length = huge_size();
+	char *bytes = memset(map_anonymous(length), 'z', length);
+
+	ASSERT_OK(snapshot_take(self->fd));
+	ASSERT_EQ(length, pwrite(self->fd, bytes, length, 0));
+	for (off_t at = 0; at < length; at += PAGE)
+		ASSERT_OK(ioc_punch(self->fd, at, PAGE));
+	EXPECT_EQ(0, pages_used(self->fd));
+	ASSERT_EQ(length, pwrite(self->fd, bytes, length, 0));
+	EXPECT_TRUE(all_bytes(map_range(copy_of(&self->obj, self->fd), 0, length, PROT_READ, MAP_SHARED),
+			      'z', length));
+}
+
 static long long slab_bytes(void)
 {
 	write_text("1", "/proc/sys/vm/stat_refresh");
@@ -227,6 +242,19 @@ TEST_F(copy, a_reader_has_room_of_its_own)
 	ASSERT_OK(ftruncate(self->fd, 0));
 	EXPECT_EQ(0, pages_used(self->fd));
 	EXPECT_EQ(PAGES, marks_read(clone, 0, PAGES));
+}
+
+TEST_F(copy, readers_are_refused_once_too_much_is_kept_for_them)
+{
+	int reader = object_open(&self->obj, O_RDONLY), round;
+
+	ASSERT_OK(ftruncate(self->fd, huge_size()));
+	touch_pages((char *)self->map, huge_size(), 1);
+	ASSERT_OK(leave_room(&self->obj, 0));
+	for (round = 0; round < 9 && clone_take(reader) >= 0; round++)
+		touch_pages((char *)self->map, huge_size(), 2);
+	EXPECT_EQ(ENOSPC, errno);
+	EXPECT_EQ(2, round);
 }
 
 TEST_HARNESS_MAIN
