@@ -17,8 +17,8 @@
  * to drop the page moves the folio itself there. Either way it points the leaf at the shelf,
  * in place, which tells all who share the page at once, and takes a new leaf for itself. A
  * borrower that writes copies the page into its own cache, and also takes a new leaf. A page
- * leaves its shelf with its last leaf. So no lookup ever goes through another object, and it
- * does not matter who was cloned from whom, or which of them still exist.
+ * leaves its shelf with its last leaf, and a hole stays one if its lender fills it. So one
+ * lookup finds any page, no matter who was cloned from whom, or which of them still exist.
  *
  * The rule. A folio is either lent or writable, and never both. It is lent from when a
  * borrower maps it until the lender's next change to it, and all that time it is
@@ -42,8 +42,8 @@
  *
  * The files, each of which calls only those after it:
  *
+ *   restore.c	copying a table's pages into an object
  *   share.c	cuts, and an object's joining and leaving; the table of operations
- *   restore.c	copying a table's pages back into an object
  *   borrow.c	an object as a borrower
  *   lend.c	an object as a lender
  *   find.c	getting at the page that a table names
