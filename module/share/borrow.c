@@ -27,6 +27,20 @@ static pgoff_t own_first(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	return altmmap_store_first(obj, start, end);
 }
 
+static struct folio *borrow_zeroes(struct altmmap_object *obj, pgoff_t index)
+{
+	struct folio *folio = altmmap_zeroes_lock(&obj->member->zeroes, index);
+	pgoff_t start = round_down(index, ALTMMAP_ZEROES_SPAN);
+
+	if (IS_ERR(folio) || altmmap_folio_sound(folio))
+		return folio;
+	/* Memory has failed under no data. */
+	altmmap_store_unmap(obj, start, start + ALTMMAP_ZEROES_SPAN);
+	altmmap_space_remove(folio);
+	altmmap_folio_release(folio);
+	return ERR_PTR(-EAGAIN);
+}
+
 static struct folio *borrow_to_map(struct altmmap_object *obj, pgoff_t index)
 {
 	struct folio *folio = altmmap_table_lock(altmmap_table_of(obj), index, false);
@@ -34,7 +48,7 @@ static struct folio *borrow_to_map(struct altmmap_object *obj, pgoff_t index)
 
 	note_mapped(altmmap_table_of(obj));
 	if (!folio)
-		return altmmap_zeroes_lock(&obj->member->zeroes, index);
+		return borrow_zeroes(obj, index);
 	if (IS_ERR(folio) || altmmap_poisoned(folio, index))
 		return folio;
 
@@ -120,13 +134,9 @@ static void gather_zeroes(struct altmmap_object *obj, pgoff_t index, pgoff_t end
 
 	end = min(end, round_up(index + 1, ALTMMAP_ZEROES_SPAN));
 	end = altmmap_table_next_data(altmmap_table_of(obj), index, end);
-	folio = index < end ? altmmap_zeroes_lock(&obj->member->zeroes, index) : NULL;
+	folio = index < end ? borrow_zeroes(obj, index) : NULL;
 	if (IS_ERR_OR_NULL(folio))
 		return;
-	if (!altmmap_folio_sound(folio)) {
-		altmmap_folio_release(folio);
-		return;
-	}
 	while (batch->nr < end - index)
 		batch->pages[batch->nr++] = &folio->page;
 }

@@ -277,6 +277,9 @@ static void shelve(struct altmmap_object *obj, struct folio *folio, struct altmm
 	altmmap_store_revoke(obj, folio);
 	folio_detach_private(folio);
 	folio_clear_checked(folio);
+	/* The object's own I/O must not see what the folio's next owner writes. */
+	if (altmmap_folio_held(folio))
+		folio_set_mappedtodisk(folio);
 	altmmap_store_count(obj, -folio_nr_pages(folio));
 	altmmap_quota_move(obj->quota, shelf->quota, folio_nr_pages(folio));
 

@@ -115,6 +115,17 @@ TEST_F(poison, in_a_saved_copy_is_not_rolled_back_to)
 	EXPECT_EQ(9, self->map[PAGE]);
 }
 
+TEST_F(poison, under_a_snapshots_hole_loses_nothing)
+{
+	int snapshot = snapshot_take(self->fd);
+	char *view = map_range(snapshot, 0, 2 * PAGE, PROT_READ, MAP_SHARED);
+
+	if (!poison(snapshot, PAGE))
+		SKIP(return, "needs CONFIG_MEMORY_FAILURE");
+	EXPECT_EQ(0, try_load(view).signo);
+	EXPECT_EQ(0, try_load(view + PAGE).signo);
+}
+
 /* The kernel cannot find the snapshot's mapping, so it cannot take the page out of it. */
 TEST_F(poison, is_refused_under_a_snapshots_mapping)
 {

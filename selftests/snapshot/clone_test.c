@@ -545,6 +545,19 @@ TEST_F(family, the_last_one_left_is_an_ordinary_object)
 	EXPECT_TRUE(p[1] == 0 && p[PAGE + 1] == 2);
 }
 
+TEST_F(family, a_pipe_keeps_the_bytes_of_an_origin_whose_pages_a_clone_has_taken)
+{
+	int fd = clone_take(self->origin), pipes[2];
+	char *p = map_all(self->origin, MAP_SHARED), seen;
+
+	ASSERT_OK(pipe(pipes));
+	ASSERT_EQ(1, vmsplice(pipes[1], &(struct iovec) { p + 70 * PAGE + 1, 1 }, 1, 0));
+	ASSERT_OK(munmap(p, LENGTH) ?: close(self->origin));
+	ASSERT_OK(put_byte(fd, 70 * PAGE + 1, 'c'));
+	ASSERT_EQ(1, read(pipes[0], &seen, 1));
+	EXPECT_EQ(0, seen);
+}
+
 TEST_F(family, a_full_cgroup_can_truncate_an_origin)
 {
 	long length = 64 * MiB;
