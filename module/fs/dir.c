@@ -163,9 +163,22 @@ static int altmmap_link(struct dentry *old, struct inode *dir, struct dentry *de
 {
 	struct altmmap_naming op = { ALTMMAP_EVENT_LINK, dentry, old, d_inode(old) };
 	struct altmmap_rig *rig = altmmap_rig(dir->i_sb);
+	/* Each name pins a dentry. The first is counted with its inode, even for O_TMPFILE. */
+	bool further = op.inode->i_nlink;
+	int err = further ? altmmap_inodes_take(dir->i_sb) : 0;
 
-	return altmmap_naming_begin(rig, &op) ?:
-	       altmmap_naming_end(rig, &op, simple_link(old, dir, dentry));
+	err = err ?: altmmap_naming_begin(rig, &op) ?:
+	      altmmap_naming_end(rig, &op, simple_link(old, dir, dentry));
+	if (err && further)
+		altmmap_inodes_give(dir->i_sb);
+	return err;
+}
+
+/* The locked @inode has just lost a name. */
+static void name_lost(struct inode *inode)
+{
+	if (inode->i_nlink && !S_ISDIR(inode->i_mode))
+		altmmap_inodes_give(inode->i_sb);
 }
 
 /* The caller's reference to @dentry keeps the file from being evicted under the rig's lock. */
@@ -173,9 +186,12 @@ static int altmmap_unlink(struct inode *dir, struct dentry *dentry)
 {
 	struct altmmap_naming op = { ALTMMAP_EVENT_UNLINK, dentry, NULL, d_inode(dentry) };
 	struct altmmap_rig *rig = altmmap_rig(dir->i_sb);
+	int err = altmmap_naming_begin(rig, &op) ?:
+		  altmmap_naming_end(rig, &op, simple_unlink(dir, dentry));
 
-	return altmmap_naming_begin(rig, &op) ?:
-	       altmmap_naming_end(rig, &op, simple_unlink(dir, dentry));
+	if (!err)
+		name_lost(op.inode);
+	return err;
 }
 
 static int altmmap_rmdir(struct inode *dir, struct dentry *dentry)
@@ -240,6 +256,8 @@ static int altmmap_rename(struct mnt_idmap *idmap, struct inode *old_dir, struct
 	dput(whiteout);
 	if (err)
 		iput(op.whiteout);
+	if (!err && type == ALTMMAP_EVENT_RENAME && d_really_is_positive(new))
+		name_lost(d_inode(new));
 	if (!err && d_is_dir(new))
 		altmmap_rig_sweep(rig, false);
 	return err;

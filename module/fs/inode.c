@@ -74,6 +74,19 @@ static const struct inode_operations altmmap_inode_ops = {
 	.set_acl	= altmmap_set_acl,
 };
 
+/* Count an inode, or a further name of one, against nr_inodes=. It is counted even on -ENOSPC. */
+int altmmap_inodes_take(struct super_block *sb)
+{
+	struct altmmap_super *super = altmmap_super(sb);
+
+	return atomic_long_inc_return(&super->inodes) > altmmap_max_inodes(super) ? -ENOSPC : 0;
+}
+
+void altmmap_inodes_give(struct super_block *sb)
+{
+	atomic_long_dec(&altmmap_super(sb)->inodes);
+}
+
 /* For a regular file, @flags are its object's. Other kinds are left to the caller to finish. */
 struct inode *altmmap_inode_new(struct super_block *sb, const struct inode *dir, umode_t mode,
 				u32 flags)
@@ -83,7 +96,7 @@ struct inode *altmmap_inode_new(struct super_block *sb, const struct inode *dir,
 
 	if (!inode)
 		return ERR_PTR(-ENOMEM);
-	if (atomic_long_inc_return(&super->inodes) > altmmap_max_inodes(super)) {
+	if (altmmap_inodes_take(sb)) {
 		iput(inode);
 		return ERR_PTR(-ENOSPC);
 	}
@@ -144,7 +157,7 @@ void altmmap_inode_evict(struct inode *inode)
 	fs_reclaim_acquire(GFP_KERNEL);
 	if (altmmap_on_mount(inode))
 		altmmap_xattr_evict(inode);
-	atomic_long_dec(&altmmap_super(inode->i_sb)->inodes);
+	altmmap_inodes_give(inode->i_sb);
 	truncate_inode_pages_final(inode->i_mapping);
 	clear_inode(inode);
 	fs_reclaim_release(GFP_KERNEL);

@@ -65,6 +65,8 @@ static inline struct altmmap_inode *altmmap_inode(struct inode *inode)
 int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr *attr);
 int altmmap_getattr(struct mnt_idmap *idmap, const struct path *path, struct kstat *stat,
 		    u32 mask, unsigned int flags);
+int altmmap_inodes_take(struct super_block *sb);
+void altmmap_inodes_give(struct super_block *sb);
 struct inode *altmmap_inode_new(struct super_block *sb, const struct inode *dir, umode_t mode,
 				u32 flags);
 int altmmap_foster_new(struct super_block *sb);

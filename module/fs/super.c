@@ -15,8 +15,6 @@
 #include "fs/xattr.h"
 #include "share/pool.h"
 
-#define MAX_LINKS	65000
-
 static struct kmem_cache *inode_cache;
 
 /* Called twice for each sync, the second time to wait. */
@@ -118,7 +116,7 @@ static int altmmap_fill_super(struct super_block *sb, struct fs_context *fc)
 	sb->s_xattr = altmmap_xattr_handlers;
 	if (IS_ENABLED(CONFIG_FS_POSIX_ACL))
 		sb->s_flags |= SB_POSIXACL;
-	sb->s_max_links = MAX_LINKS;
+	sb->s_max_links = INT_MAX;
 
 	root = altmmap_dir_root(sb, options->mode);
 	if (IS_ERR(root))

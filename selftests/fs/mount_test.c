@@ -398,6 +398,40 @@ TEST_F(options, nr_inodes)
 	EXPECT_OK(mkdir("d", 0700));
 }
 
+TEST_F(options, nr_inodes_counts_links)
+{
+	int unnamed;
+
+	ASSERT_OK(enter(self->dir, "nr_inodes=3"));
+	close(make_file("a", 0));
+	ASSERT_OK(link("a", "b"));
+	EXPECT_ERRNO(ENOSPC, link("a", "c"));
+	ASSERT_OK(unlink("a") ?: link("b", "c"));
+	ASSERT_OK(remount(self->dir, "nr_inodes=4"));
+
+	/* The first name of a file costs nothing more, and a name that is replaced comes back. */
+	unnamed = open(".", O_TMPFILE | O_RDWR, 0600);
+	ASSERT_OK(linkat(unnamed, "", AT_FDCWD, "d", AT_EMPTY_PATH));
+	ASSERT_OK(renameat2(AT_FDCWD, "d", AT_FDCWD, "c", RENAME_EXCHANGE));
+	EXPECT_ERRNO(ENOSPC, mkdir("e", 0700));
+	ASSERT_OK(rename("c", "d"));
+	EXPECT_OK(mkdir("e", 0700));
+	EXPECT_ERRNO(ENOSPC, mkdir("f", 0700));
+}
+
+TEST_F_TIMEOUT(options, a_file_takes_more_than_65000_names, 300)
+{
+	char name[16];
+
+	ASSERT_OK(enter(self->dir, NULL));
+	close(make_file("a", 0));
+	for (int i = 0; i < 65000; i++) {
+		snprintf(name, sizeof(name), "%d", i);
+		ASSERT_OK(link("a", name));
+	}
+	EXPECT_EQ(65001, stat_of("a").st_nlink);
+}
+
 TEST_F(options, bad_ones_are_named)
 {
 	static const char * const bad[][2] = {
