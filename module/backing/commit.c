@@ -201,7 +201,7 @@ static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit
 		commit_withdraw(backing, commit, log_size);
 	if (touched)
 		altmmap_guard_update(&backing->guard, journal);
-	return err;
+	return err ?: altmmap_guard_confirm(&backing->guard, journal);
 }
 
 static void commit_forget_prints(struct altmmap_cache *cache, const struct altmmap_ranges *pages)

@@ -12,13 +12,12 @@
 #include "backing/disk.h"
 #include "backing/guard.h"
 
-enum fate { KEPT, REPLACED, DELETED };
-
 static void place_note(struct altmmap_file_place *place, struct file *file)
 {
 	struct dentry *dentry = file->f_path.dentry;
 
-	if (!file_inode(file)->i_nlink || d_unlinked(dentry) || IS_ROOT(dentry))
+	place->linked = file_inode(file)->i_nlink;
+	if (!place->linked || d_unlinked(dentry) || IS_ROOT(dentry))
 		return;
 	place->dir = dget_parent(dentry);
 	take_dentry_name_snapshot(&place->name, dentry);
@@ -31,20 +30,29 @@ static void place_drop(struct altmmap_file_place *place)
 	dput(place->dir);
 }
 
-/* A file that was merely renamed counts as kept. */
-static enum fate place_fate(struct altmmap_file_place *place, struct file *file)
+/* Has another file taken the name that @file was attached under? */
+static bool place_taken(struct altmmap_file_place *place, struct file *file)
 {
 	struct dentry *now;
 	bool other = false;
 
 	if (!place->dir)
-		return KEPT;
+		return false;
 	now = altmmap_lookup(file_mnt_idmap(file), place->name.name, place->dir);
 	if (!IS_ERR(now)) {
 		other = d_really_is_positive(now) && d_inode(now) != file_inode(file);
 		dput(now);
 	}
-	return other ? REPLACED : file_inode(file)->i_nlink ? KEPT : DELETED;
+	return other;
+}
+
+/* Has @file lost its last name since? One that never had a name is somebody's scratch file. */
+static bool place_lost(struct altmmap_file_place *place, struct file *file)
+{
+	bool linked = file_inode(file)->i_nlink;
+
+	place->linked |= linked;
+	return place->linked && !linked;
 }
 
 static int file_stat(struct file *file, struct kstat *stat)
@@ -129,18 +137,23 @@ static void guard_readers(struct altmmap_guard *guard, struct file *log, const s
 static const char *guard_complaint(struct altmmap_guard *guard, struct altmmap_journal *journal,
 				   const struct kstat *now)
 {
-	enum fate file = place_fate(&guard->file, journal->data);
-	enum fate log = place_fate(&guard->log, journal->log);
-
 	if (now->size != guard->stat.size || !timespec64_equal(&now->mtime, &guard->stat.mtime) ||
 	    (!guard->dirty && file_dirty(journal->data)))
 		return "it was written to from outside";
-	/* With both unlinked, they are somebody's scratch files. */
-	if (!file_inode(journal->data)->i_nlink && (file == DELETED || log != KEPT))
-		return NULL;
-	if (file == REPLACED)
+	if (place_taken(&guard->file, journal->data))
 		return "another file has taken its name";
-	return log == KEPT ? NULL : "its journal was removed or replaced";
+	if (place_lost(&guard->file, journal->data))
+		return "it has lost its last name";
+	if (file_inode(journal->data)->i_nlink &&
+	    (place_taken(&guard->log, journal->log) || place_lost(&guard->log, journal->log)))
+		return "its journal was removed or replaced";
+	return NULL;
+}
+
+/* May a commit that has reached the file be acknowledged? The file may have gone meanwhile. */
+int altmmap_guard_confirm(struct altmmap_guard *guard, struct altmmap_journal *journal)
+{
+	return place_lost(&guard->file, journal->data) ? -ESTALE : 0;
 }
 
 /* May a commit go ahead? */

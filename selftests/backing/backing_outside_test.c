@@ -89,6 +89,11 @@ static int rename_both(struct backed *b)
 	       rename(b->journal_path, backed_path(b, "new.journal"));
 }
 
+static int rename_and_replace(struct backed *b)
+{
+	return rename_both(b) ?: replace(b, strdupa(backed_path(b, "new")));
+}
+
 OUTSIDER(write_fails_commits, expect_stale, write_bytes(b->file, 0, 1, 'x'));
 OUTSIDER(synced_write_fails_commits, expect_stale, write_bytes(b->file, 0, 1, 'x') ?: fsync(b->file));
 OUTSIDER(write_beneath_fails_commits, expect_stale,
@@ -102,6 +107,9 @@ OUTSIDER(new_mtime_fails_commits, expect_stale, set_mtime(b->file));
 OUTSIDER(replacing_fails_commits, expect_stale, replace(b, b->file_path));
 OUTSIDER(rotating_fails_commits, expect_stale,
 	 rename(b->file_path, backed_path(b, "old")) ?: replace(b, b->file_path));
+OUTSIDER(replacing_under_a_new_name_fails_commits, expect_stale, rename_and_replace(b));
+OUTSIDER(deleting_fails_commits, expect_stale, unlink(b->file_path));
+OUTSIDER(deleting_both_fails_commits, expect_stale, unlink(b->file_path) ?: unlink(b->journal_path));
 OUTSIDER(removing_the_journal_fails_commits, expect_stale, unlink(b->journal_path));
 OUTSIDER(replacing_the_journal_fails_commits, expect_stale, replace(b, b->journal_path));
 
@@ -110,8 +118,8 @@ OUTSIDER(chmod_is_no_change, expect_commits, fchmod(b->file, 0640));
 OUTSIDER(linking_is_no_change, expect_commits, link(b->file_path, backed_path(b, "link")));
 OUTSIDER(renaming_is_no_change, expect_commits, rename(b->file_path, backed_path(b, "new")));
 OUTSIDER(renaming_both_is_no_change, expect_commits, rename_both(b));
-OUTSIDER(deleting_is_no_change, expect_commits, unlink(b->file_path));
-OUTSIDER(deleting_both_is_no_change, expect_commits, unlink(b->file_path) ?: unlink(b->journal_path));
+OUTSIDER(deleting_one_of_two_names_is_no_change, expect_commits,
+	 link(b->file_path, backed_path(b, "link")) ?: unlink(b->file_path));
 
 /*
  * Direct writes leave no dirty page, and here the size stays too. Some of them
