@@ -11,6 +11,7 @@
 #include <sys/vfs.h>
 
 #include "lib/mapping.h"
+#include "lib/subject.h"
 
 #define USER	1001
 #define GROUP	1002
@@ -423,6 +424,8 @@ TEST_F_TIMEOUT(options, a_file_takes_more_than_65000_names, 300)
 {
 	char name[16];
 
+	if (has_fail_nth())
+		SKIP(return, "65,000 links take minutes on a debug kernel");
 	ASSERT_OK(enter(self->dir, NULL));
 	close(make_file("a", 0));
 	for (int i = 0; i < 65000; i++) {
