@@ -175,9 +175,18 @@ static int commit_apply(struct altmmap_backing *backing)
 
 	backing->unapplied = err;
 	/* The commit is safe in the file, whether this succeeds or not. */
-	if (!err)
-		altmmap_journal_idle(&backing->journal);
+	if (!err && !altmmap_journal_idle(&backing->journal))
+		altmmap_journal_shrink(&backing->journal);
 	return err;
+}
+
+/* The file's page cache would be a second copy of the store. */
+static void commit_uncache(struct altmmap_backing *backing, struct commit *commit)
+{
+	struct altmmap_run *run;
+
+	altmmap_ranges_for_each(run, &commit->pages)
+		altmmap_disk_uncache(backing->journal.data, run->start, run->end);
 }
 
 static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit)
@@ -201,6 +210,7 @@ static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit
 		commit_withdraw(backing, commit, log_size);
 	if (touched)
 		altmmap_guard_update(&backing->guard, journal);
+	commit_uncache(backing, commit);
 	return err ?: altmmap_guard_confirm(&backing->guard, journal);
 }
 

@@ -34,10 +34,10 @@ static inline bool altmmap_disk_frozen(struct file *file)
 	return READ_ONCE(altmmap_disk_inode(file)->i_sb->s_writers.frozen) != SB_UNFROZEN;
 }
 
-/* Drop the clean page cache from @pos on. */
-static inline void altmmap_disk_uncache(struct file *file, loff_t pos)
+/* Drop what is clean of a range of the page cache. */
+static inline void altmmap_disk_uncache(struct file *file, pgoff_t start, pgoff_t end)
 {
-	invalidate_mapping_pages(altmmap_disk_inode(file)->i_mapping, pos >> PAGE_SHIFT, -1);
+	invalidate_mapping_pages(altmmap_disk_inode(file)->i_mapping, start, end - 1);
 }
 
 #endif

@@ -7,6 +7,9 @@
 #include "backing/disk.h"
 #include "backing/journal.h"
 
+/* An idle journal keeps so many of its blocks, so that small commits need not allocate. */
+#define JOURNAL_KEPT	SZ_2M
+
 /* The caller sets ->data and ->log, and keeps both open. */
 int altmmap_journal_init(struct altmmap_journal *journal)
 {
@@ -47,15 +50,24 @@ int altmmap_journal_idle(struct altmmap_journal *journal)
 	return header_write(journal, JOURNAL_IDLE);
 }
 
+/* Give back what a large commit took. The journal is idle, so this may fail or be lost. */
+void altmmap_journal_shrink(struct altmmap_journal *journal)
+{
+	if (altmmap_disk_size(journal->log) > JOURNAL_KEPT)
+		altmmap_disk_truncate(journal->log, JOURNAL_KEPT);
+}
+
 /* Take over a journal that holds nothing of use. */
 int altmmap_journal_start(struct altmmap_journal *journal)
 {
 	int err = altmmap_journal_idle(journal) ?: vfs_fsync(journal->log, 0);
 
+	if (err)
+		return err;
+	altmmap_journal_shrink(journal);
 	/* Room for a commit that only shrinks the file, which a full disk will call for. */
-	if (!err)
-		altmmap_disk_write(journal->log, page_address(ZERO_PAGE(0)), SECTOR_SIZE, JOURNAL_BODY);
-	return err;
+	altmmap_disk_write(journal->log, page_address(ZERO_PAGE(0)), SECTOR_SIZE, JOURNAL_BODY);
+	return 0;
 }
 
 int altmmap_journal_empty(struct altmmap_journal *journal)

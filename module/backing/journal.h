@@ -53,6 +53,7 @@ int altmmap_journal_seal(struct altmmap_journal *journal);
 
 int altmmap_journal_rewrite(struct altmmap_journal *journal);
 int altmmap_journal_idle(struct altmmap_journal *journal);
+void altmmap_journal_shrink(struct altmmap_journal *journal);
 int altmmap_journal_start(struct altmmap_journal *journal);
 int altmmap_journal_empty(struct altmmap_journal *journal);
 

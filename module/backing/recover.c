@@ -112,7 +112,7 @@ static int examine(struct altmmap_journal *journal, struct findings *found)
 
 	*found = (struct findings) { .gap = growing ? old : LLONG_MAX };
 	/* After a failed write, the page cache has what the disk never got. */
-	altmmap_disk_uncache(journal->data, 0);
+	altmmap_disk_uncache(journal->data, 0, ULONG_MAX);
 	err = altmmap_replay_walk(journal, examine_record, found) ?: examine_gap(journal, found, size);
 
 	found->unfinished |= size != journal->size;

@@ -15,8 +15,6 @@
 #include "store/trace.h"
 
 #define FROZEN_POLL	(HZ / 10)
-/* So much of the journal stays in the page cache, since every commit writes it. */
-#define JOURNAL_CACHED	SZ_2M
 
 static struct workqueue_struct *commit_queue;
 
@@ -79,10 +77,6 @@ static void worker_work(struct work_struct *work)
 	backing->served = request;
 	spin_unlock(&backing->lock);
 	wake_up_all(&backing->wait);
-
-	/* Nobody need wait for this. Detaching flushes the work. */
-	altmmap_disk_uncache(backing->journal.data, 0);
-	altmmap_disk_uncache(backing->journal.log, JOURNAL_CACHED);
 }
 
 void altmmap_worker_setup(struct altmmap_backing *backing)

@@ -143,6 +143,16 @@ TEST_F_TIMEOUT(outside, write_in_the_same_tick_fails_commits, 120)
 	}
 }
 
+TEST_F(outside, an_idle_journal_gives_its_room_back)
+{
+	struct backed *b = &self->b;
+
+	ASSERT_OK(backed_start(b, 0, 0));
+	ASSERT_OK(ioc_resize(b->fd, 4 * MiB) ?: write_bytes(b->fd, 0, 4 * MiB, 'n') ?: fsync(b->fd));
+	EXPECT_EQ(2 * MiB, size_of(b->journal));
+	expect_commits(_metadata, b);
+}
+
 static int mode_of(int fd)
 {
 	struct stat st;

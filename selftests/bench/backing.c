@@ -3,8 +3,11 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <unistd.h>
+
+#include <altmmap.h>
 
 #include "bench.h"
 
@@ -57,6 +60,46 @@ static void commit(struct run *run)
 	store_scattered(run);
 	timer_start(run);
 	must(msync(run->map, run->size, MS_SYNC));
+	timer_stop(run);
+}
+
+/* tmpfs can drop none of the file's pages, so a commit that visited them would show. */
+static void commit_one_setup(struct run *run)
+{
+	file = must(memfd_create("file", 0));
+	journal = must(memfd_create("journal", 0));
+	must(fallocate(file, 0, 0, run->size));
+	map_file(run, 0);
+}
+
+static void commit_one(struct run *run)
+{
+	run->map[0]++;
+	timer_start(run);
+	must(msync(run->map, run->size, MS_SYNC));
+	timer_stop(run);
+}
+
+static void resize(struct run *run, size_t size)
+{
+	must(ioctl(run->fd, ALTMMAP_IOC_RESIZE, &(struct altmmap_resize) { .size = size }));
+}
+
+static void shrink_setup(struct run *run)
+{
+	file = scratch_file();
+	journal = scratch_file();
+	must(write(file, "x", 1));
+	store_attach(run, file, journal, 0);
+	must(ioctl(run->fd, ALTMMAP_IOC_SNAPSHOT, &(struct altmmap_flags) {}));
+}
+
+static void shrink(struct run *run)
+{
+	resize(run, run->size);
+	must(fsync(run->fd));
+	timer_start(run);
+	resize(run, page_size);
 	timer_stop(run);
 }
 
@@ -128,6 +171,10 @@ const struct bench_case backing_cases[] = {
 	{ "commit", "msync of 256 scattered pages",
 	  1024, commit_setup, commit,
 	  { { &backed, &disk, 1 / 2.5 }, { &backed, &small, 1 / 1.5 } }, .brief = true },
+	{ "commit-one", "msync of one page of a file on tmpfs",
+	  1280, commit_one_setup, commit_one, { { &backed, &small, 1 / 1.5 } }, .brief = true },
+	{ "sparse-shrink", "Shrink a file of holes, with a snapshot of one page open",
+	  1280, shrink_setup, shrink, { { &backed, &small, 1 / 1.5 } }, .brief = true },
 	{ "cold-sequential", "Cold sequential read, in a cgroup a quarter of the file's size",
 	  256, cold_setup, cold_sequential, COLD },
 	{ "cold-random", "Cold random reads, in a cgroup a quarter of the file's size",
