@@ -100,6 +100,8 @@ int attach_file(int control, const char *path, __u32 flags, __u64 max_resident)
 	if (access == O_RDWR)
 		directory = lock_directory_of(file);
 
+	if (access == O_RDWR && faccessat(AT_FDCWD, journal, R_OK | W_OK, AT_EACCESS) && errno == EACCES)
+		fail_if_sticky(journal);
 	if (!faccessat(AT_FDCWD, journal, F_OK, AT_SYMLINK_NOFOLLOW) || errno != ENOENT)
 		request.journal_fd = open_regular(journal, access, &st);
 	else

@@ -92,6 +92,22 @@ static void copy_access(int fd, const char *path, const struct access *file)
 		     "%s is open to users that its file is not", path);
 }
 
+/* Call this if the journal at @path is in the way, and cannot be opened or removed. */
+void fail_if_sticky(const char *path)
+{
+	int error = errno;
+	char *parent = text_of("%.*s/", (int)(strrchr(path, '/') - path), path);
+	struct stat dir, log;
+
+	if (!stat(parent, &dir) && dir.st_mode & S_ISVTX && dir.st_uid != geteuid() &&
+	    !lstat(path, &log) && log.st_uid != geteuid())
+		fail("Have its owner remove it, or move the file to a directory of your own.",
+		     "%s belongs to another user, and its directory is sticky, so it cannot be replaced",
+		     path);
+	free(parent);
+	errno = error;
+}
+
 static int create_journal(char *path, const struct access *file)
 {
 	static const struct reason reasons[] = {
@@ -161,6 +177,8 @@ int journal_for(int file, char *path, int found)
 			close(found);
 			return create_journal(path, &wanted);
 		}
+		if (!trusted && errno == EPERM)
+			fail_if_sticky(path);
 	}
 	if (!trusted)
 		fail("If that user's commit was cut short, have them attach the file once.\n"

@@ -3,6 +3,7 @@
 #define JOURNAL_H
 
 int journal_for(int file, char *path, int found);
+void fail_if_sticky(const char *path);
 void journal_keep(void);
 
 #endif
