@@ -18,7 +18,7 @@ obj-m := altmmap.o
 # Includes point down this list; docs/architecture.md says what each folder is for.
 altmmap-y := module/main.o
 altmmap-y += $(patsubst %,module/device/%.o,call control descriptor fops info ioctl node sysfs)
-altmmap-y += $(patsubst %,module/fs/%.o,dir inode options reflink super xattr)
+altmmap-y += $(patsubst %,module/fs/%.o,dir flags inode options reflink super xattr)
 altmmap-$(CONFIG_FS_POSIX_ACL) += module/fs/acl.o
 altmmap-y += $(patsubst %,module/mmap/%.o,batch fault file readwrite vm)
 altmmap-y += $(patsubst %,module/snapshot/%.o,snapshot tracker)

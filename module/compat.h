@@ -14,6 +14,7 @@
 #if ALTMMAP_SINCE(6, 3)
 #include <linux/filelock.h>
 #endif
+#include <linux/fileattr.h>
 #include <linux/fs.h>
 #include <linux/list_lru.h>
 #include <linux/mm.h>
@@ -282,6 +283,10 @@ static inline struct dentry *altmmap_lookup(struct mnt_idmap *idmap, struct qstr
 	return lookup_one_unlocked(idmap, name.name, dir, name.len);
 #endif
 }
+
+#if !ALTMMAP_SINCE(6, 17)
+#define file_kattr fileattr
+#endif
 
 #if ALTMMAP_SINCE(6, 19)
 #define altmmap_kill_tree kill_anon_super

@@ -142,6 +142,18 @@ int altmmap_durable_keep(struct altmmap_armed *armed, const struct altmmap_cut *
 	return err;
 }
 
+static int durable_restore(struct altmmap_armed *armed)
+{
+	struct altmmap_diff diff = unsynced(armed, ALTMMAP_END);
+	struct altmmap_object *obj = armed->obj;
+	loff_t size = armed->durable.size;
+	bool changes = size != obj->size || altmmap_diff_next_page(&diff, 0) < diff.end;
+
+	if (changes && altmmap_sealed(obj))
+		return -EPERM;
+	return altmmap_restore(obj, &armed->durable, size);
+}
+
 /* The power fails and comes back, with no write in between. */
 int altmmap_durable_restore(struct altmmap_armed *armed, const struct altmmap_cut *cut)
 {
@@ -149,7 +161,7 @@ int altmmap_durable_restore(struct altmmap_armed *armed, const struct altmmap_cu
 
 	if (err)
 		return err;
-	err = durable_keep(armed, cut) ?: altmmap_restore(armed->obj, &armed->durable, armed->durable.size);
+	err = durable_keep(armed, cut) ?: durable_restore(armed);
 	if (!err)
 		xa_destroy(&armed->dropped);
 	altmmap_barrier_unlock(armed->obj);

@@ -36,7 +36,7 @@ static long call_resize(struct file *file, union altmmap_arg *arg)
 	if (arg->resize.size > ALTMMAP_MAX_SIZE)
 		return -EFBIG;
 
-	err = altmmap_write_lock(file);
+	err = altmmap_write_lock(file, false);
 	if (err)
 		return err;
 	if (!altmmap_is_node(file))
@@ -161,7 +161,7 @@ static long call_rollback(struct file *file, union altmmap_arg *arg)
 	if (IS_ERR(snapshot))
 		return PTR_ERR(snapshot);
 
-	err = altmmap_write_lock(file);
+	err = altmmap_write_lock(file, false);
 	if (!err) {
 		err = altmmap_rollback(file->private_data, snapshot->private_data);
 		altmmap_record_write(file->private_data, 0, 0);

@@ -8,6 +8,7 @@
 #include "crash/naming.h"
 #include "fs/acl.h"
 #include "fs/dir.h"
+#include "fs/flags.h"
 #include "fs/inode.h"
 #include "fs/xattr.h"
 
@@ -82,6 +83,7 @@ static struct inode *dir_new_inode(struct inode *dir, umode_t mode, dev_t rdev, 
 		init_special_inode(inode, mode, rdev);
 	}
 
+	altmmap_flags_inherit(dir, inode);
 	err = err ?: altmmap_acl_inherit(dir, inode);
 	if (!err)
 		return inode;
@@ -278,4 +280,6 @@ static const struct inode_operations dir_inode_ops = {
 	.getattr	= altmmap_getattr,
 	.listxattr	= altmmap_listxattr,
 	.set_acl	= altmmap_set_acl,
+	.fileattr_get	= altmmap_fileattr_get,
+	.fileattr_set	= altmmap_fileattr_set,
 };

@@ -6,6 +6,7 @@
 
 #include "crash/record.h"
 #include "fs/acl.h"
+#include "fs/flags.h"
 #include "fs/inode.h"
 #include "fs/xattr.h"
 #include "mmap/file.h"
@@ -30,6 +31,8 @@ int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr
 	if (attr->ia_valid & ATTR_SIZE && S_ISREG(inode->i_mode)) {
 		struct altmmap_object *obj = inode->i_private;
 
+		if (altmmap_sealed(obj))
+			return -EPERM;
 		/* truncate(2) needs no open file, but must keep the node as one does. */
 		if (!atomic_inc_unless_negative(&obj->opens))
 			return -ENXIO;
@@ -56,6 +59,8 @@ int altmmap_getattr(struct mnt_idmap *idmap, const struct path *path, struct kst
 		stat->result_mask |= STATX_BTIME;
 		stat->btime = altmmap_inode(inode)->birth;
 	}
+	if (altmmap_on_mount(inode))
+		altmmap_flags_stat(inode, stat);
 	if (!obj)
 		return 0;
 
@@ -72,6 +77,8 @@ static const struct inode_operations altmmap_inode_ops = {
 	.getattr	= altmmap_getattr,
 	.listxattr	= altmmap_listxattr,
 	.set_acl	= altmmap_set_acl,
+	.fileattr_get	= altmmap_fileattr_get,
+	.fileattr_set	= altmmap_fileattr_set,
 };
 
 /* Count an inode, or a further name of one, against nr_inodes=. It is counted even on -ENOSPC. */

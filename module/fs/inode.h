@@ -34,6 +34,7 @@ struct altmmap_inode {
 	struct inode vfs;
 	struct llist_node dropped;
 	struct timespec64 birth;
+	u32 flags;			/* chattr's; under i_rwsem */
 	atomic_long_t xattr_bytes;	/* its part of the mount's */
 	struct rw_semaphore xattr_lock;	/* all below; nothing nests in it */
 	struct list_head xattrs;

@@ -33,7 +33,8 @@ static loff_t reflink(struct file *in, loff_t from, struct file *out, loff_t to,
 		      unsigned int flags)
 {
 	struct altmmap_object *origin = in->private_data, *obj = out->private_data;
-	int err = inode_newsize_ok(obj->inode, to + span_of(origin, from, length)) ?:
+	int err = altmmap_sealed(obj) ? -EPERM :
+		  inode_newsize_ok(obj->inode, to + span_of(origin, from, length)) ?:
 		  generic_remap_file_range_prep(in, from, out, to, &length, flags);
 
 	if (err || !length)

@@ -42,6 +42,7 @@ static struct inode *altmmap_alloc_inode(struct super_block *sb)
 	init_rwsem(&info->xattr_lock);
 	INIT_LIST_HEAD(&info->xattrs);
 	info->xattr_names = 0;
+	info->flags = 0;
 	atomic_long_set(&info->xattr_bytes, 0);
 	return &info->vfs;
 }

@@ -81,6 +81,8 @@ static bool may_open(struct vm_fault *vmf, struct altmmap_object *obj)
 	/* Somebody has cleared the soft-dirty bits, and will look at them. */
 	if (VM_SOFTDIRTY != VM_NONE && !(vmf->vma->vm_flags & VM_SOFTDIRTY))
 		return false;
+	if (altmmap_sealed(obj))
+		return false;
 	/* Once it has been observed it will be again, and a barrier costs what was opened. */
 	return !altmmap_observed(obj) && (!READ_ONCE(obj->was_observed) || stores_run(obj, vmf->pgoff));
 }
@@ -131,7 +133,8 @@ static bool batch_store(struct vm_fault *vmf, struct altmmap_object *obj)
 	struct folio *folio;
 	int err;
 
-	if (altmmap_inject_covers(obj, ALTMMAP_READS | ALTMMAP_WRITES, window.start, window.end))
+	if (altmmap_sealed(obj) ||
+	    altmmap_inject_covers(obj, ALTMMAP_READS | ALTMMAP_WRITES, window.start, window.end))
 		return false;
 	folio = altmmap_fill_missing(obj, vmf->pgoff, &(struct altmmap_fill) { .vmf = vmf });
 	if (IS_ERR(folio))

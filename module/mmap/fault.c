@@ -275,7 +275,9 @@ static int mkwrite_step(struct altmmap_object *obj, struct folio *folio, pgoff_t
 		if (err)
 			return err;
 	}
-	if (folio->mapping == &obj->mapping && folio_test_uptodate(folio) && index < altmmap_end(obj))
+	if (altmmap_sealed(obj))
+		err = -EPERM;
+	else if (folio->mapping == &obj->mapping && folio_test_uptodate(folio) && index < altmmap_end(obj))
 		err = altmmap_step(obj, folio, index, true);
 	else
 		err = -EAGAIN;

@@ -109,7 +109,7 @@ long altmmap_file_fallocate(struct file *file, int mode, loff_t offset, loff_t l
 	if (mode & ~FALLOC_FL_KEEP_SIZE)
 		err = altmmap_inject(obj, ALTMMAP_WRITES, offset, offset + length);
 	if (!err)
-		err = altmmap_write_lock(file);
+		err = altmmap_write_lock(file, !(mode & ~FALLOC_FL_KEEP_SIZE));
 	if (err)
 		return err;
 

@@ -208,15 +208,18 @@ static ssize_t write_some(struct file *file, loff_t pos, struct iov_iter *from)
 	return write_resident(file, pos, from) ?: write_bounced(file, pos, in_page, from);
 }
 
-/* Exclude other writers, and drop the setuid bits that a change must not keep. */
-int altmmap_write_lock(struct file *file)
+/*
+ * Exclude other writers, and drop the setuid bits that a change must not keep. A file that is
+ * append-only takes only a change that @adds to it.
+ */
+int altmmap_write_lock(struct file *file, bool adds)
 {
 	struct inode *inode = file->f_mapping->host;
 	int err = down_write_killable(&inode->i_rwsem);
 
 	if (err || altmmap_is_node(file))
 		return err;
-	err = file_remove_privs(file);
+	err = IS_IMMUTABLE(inode) || (IS_APPEND(inode) && !adds) ? -EPERM : file_remove_privs(file);
 	if (err)
 		inode_unlock(inode);
 	return err;
@@ -237,7 +240,7 @@ ssize_t altmmap_write_iter(struct kiocb *iocb, struct iov_iter *from)
 	if (!iov_iter_count(from))
 		return 0;
 	ret = rw_inject(obj, ALTMMAP_WRITES, write_start(iocb), iov_iter_count(from)) ?:
-	      altmmap_write_lock(file);
+	      altmmap_write_lock(file, iocb->ki_flags & IOCB_APPEND);
 	if (ret)
 		return ret;
 

@@ -8,7 +8,7 @@ ssize_t altmmap_read_iter(struct kiocb *iocb, struct iov_iter *to);
 ssize_t altmmap_write_iter(struct kiocb *iocb, struct iov_iter *from);
 loff_t altmmap_llseek(struct file *file, loff_t offset, int whence);
 
-int altmmap_write_lock(struct file *file);
+int altmmap_write_lock(struct file *file, bool adds);
 
 static inline void altmmap_write_unlock(struct file *file)
 {

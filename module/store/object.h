@@ -210,6 +210,12 @@ static inline bool altmmap_tracked(const struct altmmap_object *obj)
 	return !(obj->flags & ALTMMAP_UNTRACKED);
 }
 
+/* May its bytes not be overwritten? i_rwsem or the barrier keeps the answer. */
+static inline bool altmmap_sealed(const struct altmmap_object *obj)
+{
+	return READ_ONCE(obj->inode->i_flags) & (S_IMMUTABLE | S_APPEND);
+}
+
 static inline bool altmmap_is_cache(const struct altmmap_object *obj)
 {
 	return READ_ONCE(obj->ops);

@@ -46,11 +46,10 @@ TEST_F(errors, eacces_not_open_for_writing)
 TEST_F(errors, eacces_append_only)
 {
 	int fd = object_open(&self->obj, O_RDWR | O_APPEND), attributes = FS_APPEND_FL;
-	bool tmpfs = variant->way == WAY_TMPFS;
+	bool mounted = variant->way == WAY_TMPFS || variant->way == WAY_MOUNT;
 
-	EXPECT_EQ(0, map_error(fd, PROT_RW, MAP_SHARED));
-	EXPECT_ERRNO(tmpfs ? 0 : ENOTTY, ioctl(fd, FS_IOC_SETFLAGS, &attributes));
-	EXPECT_EQ(tmpfs ? EACCES : 0, map_error(fd, PROT_RW, MAP_SHARED));
+	EXPECT_ERRNO(mounted ? 0 : ENOTTY, ioctl(fd, FS_IOC_SETFLAGS, &attributes));
+	EXPECT_EQ(mounted ? EACCES : 0, map_error(fd, PROT_RW, MAP_SHARED));
 }
 
 TEST_F(errors, eagain_too_much_locked)
