@@ -5,6 +5,7 @@
 #include <linux/falloc.h>
 
 #include "backing/disk.h"
+#include "store/object.h"
 
 /* Returns -ENODATA at the end of the file, with zeroes for what is missing. */
 int altmmap_disk_read(struct file *file, void *data, size_t length, loff_t pos)
@@ -69,6 +70,21 @@ int altmmap_disk_setattr(struct file *file, struct iattr *attr)
 	inode_unlock(inode);
 	file_end_write(file);
 	return err;
+}
+
+/*
+ * A write does this unless its writer is privileged. Ours is whoever attached the file, but
+ * the bytes are those of any writer of the node. A write always removes file capabilities.
+ */
+int altmmap_disk_remove_setid(struct file *file)
+{
+	umode_t bits = altmmap_setid_bits(altmmap_disk_inode(file)->i_mode);
+	struct iattr attr = {
+		.ia_valid = ATTR_FORCE | (bits & S_ISUID ? ATTR_KILL_SUID : 0) |
+			    (bits & S_ISGID ? ATTR_KILL_SGID : 0),
+	};
+
+	return bits ? altmmap_disk_setattr(file, &attr) ?: vfs_fsync(file, 0) : 0;
 }
 
 /* As ftruncate does it: vfs_truncate() would ask for permissions that the open file settled. */

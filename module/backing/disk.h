@@ -8,6 +8,7 @@ int altmmap_disk_read(struct file *file, void *data, size_t length, loff_t pos);
 int altmmap_disk_write(struct file *file, const void *data, size_t length, loff_t pos);
 int altmmap_disk_zero(struct file *file, loff_t from, loff_t to);
 int altmmap_disk_setattr(struct file *file, struct iattr *attr);
+int altmmap_disk_remove_setid(struct file *file);
 int altmmap_disk_truncate(struct file *file, loff_t size);
 bool altmmap_disk_fits(struct file *file, loff_t size);
 loff_t altmmap_disk_next_data(struct file *file, loff_t pos);

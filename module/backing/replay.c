@@ -225,8 +225,10 @@ int altmmap_replay_find(struct altmmap_journal *journal, bool *ours)
 int altmmap_replay_size(struct altmmap_journal *journal)
 {
 	loff_t size = altmmap_disk_size(journal->data);
-	int err = size == journal->size ? 0 : altmmap_disk_truncate(journal->data, journal->size);
+	int err = altmmap_disk_remove_setid(journal->data);
 
+	if (!err && size != journal->size)
+		err = altmmap_disk_truncate(journal->data, journal->size);
 	return err ?: size > journal->size ? vfs_fsync(journal->data, 1) : 0;
 }
 

@@ -142,16 +142,31 @@ int altmmap_durable_keep(struct altmmap_armed *armed, const struct altmmap_cut *
 	return err;
 }
 
+static void remove_privs(struct altmmap_object *obj)
+{
+	struct altmmap_rig *rig = altmmap_subject(obj)->rig;
+
+	if (rig->remove_privs)
+		rig->remove_privs(obj->inode);
+}
+
 static int durable_restore(struct altmmap_armed *armed)
 {
 	struct altmmap_diff diff = unsynced(armed, ALTMMAP_END);
 	struct altmmap_object *obj = armed->obj;
 	loff_t size = armed->durable.size;
 	bool changes = size != obj->size || altmmap_diff_next_page(&diff, 0) < diff.end;
+	int err;
 
 	if (changes && altmmap_sealed(obj))
 		return -EPERM;
-	return altmmap_restore(obj, &armed->durable, size);
+	/* Whoever cuts, the bytes may be anybody's. A chmod can come in between, so do it twice. */
+	if (changes)
+		remove_privs(obj);
+	err = altmmap_restore(obj, &armed->durable, size);
+	if (changes && !err)
+		remove_privs(obj);
+	return err;
 }
 
 /* The power fails and comes back, with no write in between. */

@@ -16,6 +16,8 @@ struct altmmap_rules {
 struct altmmap_rig {
 	struct altmmap_rules rules;
 	u32 flags;			/* of new files; constant */
+	/* If set, a cut calls this for a file that it changes. It has no i_rwsem. */
+	void (*remove_privs)(struct inode *inode);
 
 	struct mutex lock;		/* all below */
 	struct list_head subjects;	/* in order of creation */

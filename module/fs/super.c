@@ -92,6 +92,17 @@ static const struct super_operations altmmap_super_ops = {
 	.free_inode	= altmmap_free_inode,
 };
 
+/* file_remove_privs() for a caller that cannot take i_rwsem, and must not undo a chmod. */
+static void remove_privs(struct inode *inode)
+{
+	umode_t mode;
+
+	do
+		mode = READ_ONCE(inode->i_mode);
+	while (cmpxchg(&inode->i_mode, mode, mode & ~altmmap_setid_bits(mode)) != mode);
+	altmmap_xattr_remove(inode, XATTR_NAME_CAPS);
+}
+
 /* On failure, altmmap_kill_sb() undoes what was done. */
 static int altmmap_fill_super(struct super_block *sb, struct fs_context *fc)
 {
@@ -102,6 +113,7 @@ static int altmmap_fill_super(struct super_block *sb, struct fs_context *fc)
 	if (!super)
 		return -ENOMEM;
 	altmmap_rig_init(&super->rig, options->flags);
+	super->rig.remove_privs = remove_privs;
 	INIT_WORK(&super->evictor, evict_dropped);
 	sb->s_fs_info = super;
 	super->noreflink = options->noreflink;

@@ -144,6 +144,20 @@ static int altmmap_xattr_set(const struct xattr_handler *handler, struct mnt_idm
 	return err;
 }
 
+/* Remove the attribute @name, if there is one, without asking anybody. */
+void altmmap_xattr_remove(struct inode *inode, const char *name)
+{
+	struct altmmap_inode *info = altmmap_inode(inode);
+	struct attribute_entry *entry;
+
+	down_write(&info->xattr_lock);
+	entry = entry_find(info, name);
+	if (entry)
+		entry_replace(info, entry, NULL);
+	up_write(&info->xattr_lock);
+	kvfree(entry);
+}
+
 /* Returns the length of the list with @name, whether or not that fits. */
 static size_t list_name(char *buffer, size_t size, size_t length, const char *name)
 {

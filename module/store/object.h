@@ -227,6 +227,12 @@ static inline bool altmmap_observed(const struct altmmap_object *obj)
 	return altmmap_is_cache(obj) || !list_empty(&obj->watches);
 }
 
+/* The bits of @mode that would lend its owner's or group's rights to a program. */
+static inline umode_t altmmap_setid_bits(umode_t mode)
+{
+	return mode & (mode & 0010 ? S_ISUID | S_ISGID : S_ISUID);
+}
+
 static inline bool altmmap_range_fits(u64 offset, u64 length)
 {
 	return offset <= ALTMMAP_MAX_SIZE && length <= ALTMMAP_MAX_SIZE - offset;

@@ -160,6 +160,16 @@ static int mode_of(int fd)
 	return fstat(fd, &st) ? -1 : st.st_mode & 07777;
 }
 
+TEST_F(outside, a_commit_removes_setuid_and_setgid)
+{
+	struct backed *b = &self->b;
+
+	ASSERT_OK(fchmod(b->file, 06755));
+	start(_metadata, b, true);
+	EXPECT_EQ(0755, mode_of(b->file));
+	expect_commits(_metadata, b);
+}
+
 TEST_F(outside, new_mode_or_owner_closes_the_journal)
 {
 	struct backed *b = &self->b;

@@ -5,6 +5,7 @@
 #include <sched.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <kselftest_harness.h>
 
 #include "lib/feature.h"
@@ -22,6 +23,24 @@ static int new_file(const struct object *obj, const char *name)
 }
 
 FEATURE_FIXTURE(directory, MOUNT_VARIANTS);
+
+TEST_F(directory, a_cut_removes_the_privileges_of_the_files_that_it_changes)
+{
+	static const uint32_t capability[5] = { 0x2000001, 1 << 13 };
+	int root = DIRECTORY("."), files[] = { NEW_FILE("changed"), NEW_FILE("kept") };
+	struct stat st;
+
+	ASSERT_OK(power_arm(root) ?: put_byte(files[0], 0, 2));
+	for (int i = 0; i < 2; i++)
+		ASSERT_OK(fchmod(files[i], 06755) ?:
+			  fsetxattr(files[i], "security.capability", capability, sizeof(capability), 0));
+	ASSERT_OK(CUT(root));
+	for (int i = 0; i < 2; i++) {
+		ASSERT_OK(fstat(files[i], &st));
+		EXPECT_EQ(i ? 06755 : 0755, st.st_mode & 07777);
+		EXPECT_ERRNO(i ? 0 : ENODATA, fgetxattr(files[i], "security.capability", NULL, 0));
+	}
+}
 
 TEST_F(directory, arms_all_beneath_it_and_nothing_else)
 {
