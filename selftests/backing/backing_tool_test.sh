@@ -179,6 +179,19 @@ another_users_empty_journal()
 	nobody_reads 2
 }
 
+# journal_in_a_sticky_directory MODE: for a caller who can open it, or cannot.
+journal_in_a_sticky_directory()
+{
+	with_users
+	touch f.journal
+	chown "$nobody" . f.journal
+	chmod 1777 .
+	chmod "$1" f.journal
+	exits 1 setpriv --bounding-set -fowner,-dac_override,-dac_read_search \
+		altmmapctl create --backing f
+	contains "$err" 'its directory is sticky'
+}
+
 other_data_keeps_its_permissions()
 {
 	on_scratch
@@ -530,6 +543,8 @@ tap_case acl_denies_group
 tap_case acl_names_reader 640
 tap_case acl_names_reader 750
 tap_case another_users_empty_journal
+tap_case journal_in_a_sticky_directory 666
+tap_case journal_in_a_sticky_directory 600
 tap_case another_users_commit
 tap_case commit_that_others_could_write
 tap_case other_data_keeps_its_permissions
