@@ -163,10 +163,12 @@ int backed_detach(struct backed *b, unsigned int flags)
 int backed_remove(struct backed *b)
 {
 	struct dirent *entry;
+	int retries = 0;
 	DIR *dir;
 
-	if (b->node >= 0 && destroy(b, ALTMMAP_DESTROY_FORCE))
-		return -1;
+	while (b->node >= 0 && destroy(b, ALTMMAP_DESTROY_FORCE))
+		if (!still_busy(&retries))
+			return -1;
 	dir = opendir(b->dir);
 	if (!dir)
 		return -1;

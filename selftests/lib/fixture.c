@@ -118,7 +118,7 @@ int mount_create(char dir[32], const char *type, const char *options)
 }
 
 /* A killed process, or a closed io_uring, lets go of its files a little later. */
-static bool still_busy(int *retries)
+bool still_busy(int *retries)
 {
 	if (errno != EBUSY || ++*retries > BUSY_RETRIES)
 		return false;

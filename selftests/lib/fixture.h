@@ -59,6 +59,9 @@ int object_resize(const struct object *obj, off_t size);
 int object_reserve(const struct object *obj, off_t offset, off_t length);
 int object_punch(const struct object *obj, off_t offset, off_t length);
 
+/* After EBUSY, pauses and returns true for a while: a dead process can leave its mappings late. */
+bool still_busy(int *retries);
+
 /* Mounts @type with @options on a new directory, whose name it stores. */
 int mount_create(char dir[32], const char *type, const char *options);
 int mount_destroy(const char *dir);
