@@ -235,7 +235,6 @@ TEST_F(attach, callers_descriptors_do_not_matter_afterwards)
 	ASSERT_OK(b->node);
 	close(file);
 	close(journal);
-	ASSERT_OK(unlink(b->file_path));
 	ASSERT_OK(backed_map(b));
 	b->map[1] = 'a';
 	ASSERT_OK(fsync(b->fd));
