@@ -93,13 +93,13 @@ void worker_abandon(struct worker *w)
 	off_t at = worker_offset(w);
 	int fd;
 
-	if (!torture->has_overlay)
+	/* While the power is off, no file is made and no name changes. */
+	if (!torture->has_overlay || !ALLOW(w, fd = open(torture->obj->dir, O_TMPFILE | O_RDWR, 0600), EIO))
 		return;
-	ALLOW(w, fd = open(torture->obj->dir, O_TMPFILE | O_RDWR, 0600));
 	ALLOW(w, reflink(fd, w->fd), EIO);
 	if (!worker_below(w, 4))
 		ALLOW(w, pwrite(fd, torture->pattern + at, 1, at), EIO);
-	ALLOW(w, overlay_abandon(&torture->overlay, fd));
+	ALLOW(w, overlay_abandon(&torture->overlay, fd), EIO);
 	/* Elsewhere nothing reclaims by itself. */
 	if (torture->phase != PHASE_STARVED && !worker_below(w, 8))
 		ALLOW(w, drop_dentries());

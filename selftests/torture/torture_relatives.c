@@ -13,7 +13,7 @@
 
 #define MOST_ROUNDS 8
 
-/* Returns -1 if a rule or a limit was in the way. */
+/* Returns -1 if a rule, a power cut or a limit was in the way. */
 static int clone_of(struct worker *w, int from, bool on_mount)
 {
 	int fd;
@@ -22,7 +22,8 @@ static int clone_of(struct worker *w, int from, bool on_mount)
 		ALLOW(w, fd = clone_take(from), ENOSPC);
 		return fd;
 	}
-	ALLOW(w, fd = open(w->torture->obj->dir, O_TMPFILE | O_RDWR, 0600));
+	if (!ALLOW(w, fd = open(w->torture->obj->dir, O_TMPFILE | O_RDWR, 0600), EIO))
+		return -1;
 	if (ALLOW(w, reflink(fd, from), EIO))
 		return fd;
 	close(fd);
