@@ -13,7 +13,8 @@
 #define USER	60001
 #define OBJECTS	4
 #define CLONES		256
-#define RANGES	2048
+/* Enough to stand out from the batch that the kernel charges ahead. */
+#define RANGES		16384
 
 struct user {
 	int control, fds[OBJECTS];
