@@ -14,8 +14,9 @@
 #if ALTMMAP_SINCE(6, 3)
 #include <linux/filelock.h>
 #endif
-#include <linux/fileattr.h>
 #include <linux/fs.h>
+/* This header needs the one above. */
+#include <linux/fileattr.h>
 #include <linux/list_lru.h>
 #include <linux/mm.h>
 #include <linux/namei.h>
