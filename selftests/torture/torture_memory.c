@@ -93,8 +93,11 @@ void worker_abandon(struct worker *w)
 	off_t at = worker_offset(w);
 	int fd;
 
+	if (!torture->has_overlay)
+		return;
 	/* While the power is off, no file is made and no name changes. */
-	if (!torture->has_overlay || !ALLOW(w, fd = open(torture->obj->dir, O_TMPFILE | O_RDWR, 0600), EIO))
+	ALLOW(w, fd = open(torture->obj->dir, O_TMPFILE | O_RDWR, 0600), EIO);
+	if (fd < 0)
 		return;
 	ALLOW(w, reflink(fd, w->fd), EIO);
 	if (!worker_below(w, 4))

@@ -22,7 +22,8 @@ static int clone_of(struct worker *w, int from, bool on_mount)
 		ALLOW(w, fd = clone_take(from), ENOSPC);
 		return fd;
 	}
-	if (!ALLOW(w, fd = open(w->torture->obj->dir, O_TMPFILE | O_RDWR, 0600), EIO))
+	ALLOW(w, fd = open(w->torture->obj->dir, O_TMPFILE | O_RDWR, 0600), EIO);
+	if (fd < 0)
 		return -1;
 	if (ALLOW(w, reflink(fd, from), EIO))
 		return fd;
