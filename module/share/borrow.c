@@ -245,7 +245,6 @@ void altmmap_borrow_end(struct altmmap_object *obj)
 {
 	struct altmmap_table *table = altmmap_table_of(obj);
 	struct folio *folio, *own;
-	struct altmmap_edit edit;
 	pgoff_t index = 0, start;
 	bool done;
 
@@ -265,7 +264,5 @@ void altmmap_borrow_end(struct altmmap_object *obj)
 
 	WRITE_ONCE(obj->borrowed, 0);
 	WRITE_ONCE(table->mapped, false);
-	altmmap_edit_begin(&edit, table);
-	altmmap_edit_reset(&edit, &obj->mapping);
-	altmmap_edit_end(&edit);
+	altmmap_table_reset(table, &obj->mapping);
 }

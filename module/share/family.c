@@ -52,11 +52,8 @@ struct altmmap_object *altmmap_family_leave(struct altmmap_table *table)
 {
 	struct altmmap_pool *pool = table->pool;
 	struct altmmap_object *last = NULL;
-	struct altmmap_edit edit;
 
-	altmmap_edit_begin(&edit, table);
-	altmmap_edit_reset(&edit, NULL);
-	altmmap_edit_end(&edit);
+	altmmap_table_reset(table, NULL);
 
 	down_write(&pool->family_lock);
 	if (list_is_singular(&table->family))
@@ -175,4 +172,14 @@ void altmmap_edit_end(struct altmmap_edit *edit)
 		shelf_drop(edit->table, shelf, start, end);
 		altmmap_shelf_put(shelf);
 	}
+}
+
+/* altmmap_edit_reset() as an edit of its own. */
+void altmmap_table_reset(struct altmmap_table *table, struct address_space *home)
+{
+	struct altmmap_edit edit;
+
+	altmmap_edit_begin(&edit, table);
+	altmmap_edit_reset(&edit, home);
+	altmmap_edit_end(&edit);
 }

@@ -13,5 +13,6 @@ bool altmmap_family_of_one(struct altmmap_table *table);
 void altmmap_family_unmap(struct altmmap_table *table, struct folio *folio);
 bool altmmap_only_readers_share(struct altmmap_table *table, pgoff_t start, pgoff_t end);
 void altmmap_edit_end(struct altmmap_edit *edit);
+void altmmap_table_reset(struct altmmap_table *table, struct address_space *home);
 
 #endif

@@ -70,7 +70,6 @@ static const struct altmmap_sharing_ops sharing_ops = {
 static int member_start(struct altmmap_object *obj, struct altmmap_pool *pool)
 {
 	struct altmmap_member *member = kzalloc(sizeof(*member), GFP_KERNEL_ACCOUNT);
-	struct altmmap_edit edit;
 
 	lockdep_assert_held_write(&obj->barrier);
 	if (!member)
@@ -78,9 +77,7 @@ static int member_start(struct altmmap_object *obj, struct altmmap_pool *pool)
 	spin_lock_init(&member->lock);
 	altmmap_zeroes_init(&member->zeroes);
 	altmmap_family_start(&member->table, pool, obj->quota, obj);
-	altmmap_edit_begin(&edit, &member->table);
-	altmmap_edit_reset(&edit, &obj->mapping);
-	altmmap_edit_end(&edit);
+	altmmap_table_reset(&member->table, &obj->mapping);
 
 	obj->member = member;
 	obj->sharing = &sharing_ops;
