@@ -31,7 +31,7 @@ struct altmmap_borrowed {
  * @last_user: would a borrowed page be freed if the object wrote to it?
  * @added: the object has just added @folio, still locked, in place of a hole or of the
  *	borrowed and locked @from
- * @unmap: take all borrowed pages of a range out of them, faults under way included. Under
+ * @unmap: take all borrowed pages of a range out of the mappings, faults under way included. Under
  *	the exclusive barrier.
  * @is_private: may the resident pages of a range change without @change?
  * @withdraw: take the object's locked @folio out of the mappings of all that borrow it.
