@@ -24,8 +24,8 @@ altmmap-y += $(patsubst %,module/mmap/%.o,batch fault file readwrite vm)
 altmmap-y += $(patsubst %,module/snapshot/%.o,snapshot tracker)
 altmmap-y += $(patsubst %,module/crash/%.o,domain durable inject log naming powercut \
 	record rig sync)
-altmmap-y += $(patsubst %,module/backing/%.o,attach cache commit disk evict guard journal \
-	load prints recover replay revert room worker writer)
+altmmap-y += $(patsubst %,module/backing/%.o,attach blocks cache commit disk evict guard \
+	journal load mark prints recover replay revert room worker writer)
 altmmap-y += $(patsubst %,module/share/%.o,borrow family find lend pool restore share shelf \
 	table zeroes)
 altmmap-y += $(patsubst %,module/store/%.o,ahead aops barrier fill folios object open quota \

@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A node over a file: open the file and its journal, and hand both to the kernel. */
 
+#include <ctype.h>
 #include <errno.h>
+#include <limits.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include "attach.h"
@@ -37,8 +40,9 @@ static const struct reason attach_reasons[] = {
 	  "If that file was renamed, rename the journal to match it. If this is a copy of it,\n"
 	  "add --adopt-journal. If it is gone for good, move the journal aside." },
 	{ ESTALE, "it has changed since the unfinished commit in its journal",
-	  "If you replaced or restored it, move the journal aside. If not, it may be half written:\n"
-	  "keep a copy of both. For a journal of version 1, --adopt-journal replays it anyway." },
+	  "If you replaced or restored it, move the journal aside, and remove any mark with\n"
+	  "'setfattr -x " ALTMMAP_MARK_XATTR " FILE'. If not, it may be half written: keep a copy of both.\n"
+	  "For a journal of version 1, --adopt-journal replays it anyway." },
 	{ EROFS, "its journal holds a commit to finish", "Attach it once without --read-only." },
 	{ ENOSPC, "no node number is free, or the disk is full",
 	  "Destroy a node, or make room. Keep the journal: the file may need it." },
@@ -83,6 +87,23 @@ static int lock_directory_of(const char *file)
 	return fd;
 }
 
+/* The mark has the path that the journal had at the last commit. Any writer could have set it. */
+static _Noreturn void fail_for_mark(int file, const char *path, const char *journal)
+{
+	char mark[PATH_MAX + 1] = "", *needed;
+
+	fgetxattr(file, ALTMMAP_MARK_XATTR, mark, sizeof(mark) - 1);
+	for (char *c = mark; *c; c++)
+		if (iscntrl((unsigned char)*c))
+			*c = '?';
+	needed = strchr(mark, '/');
+	fail(text_of("Move that journal to %s.\n"
+		     "If it is gone, or you have restored the file, accept the file as it is with\n"
+		     "'setfattr -x " ALTMMAP_MARK_XATTR " FILE'.", journal),
+	     "cannot attach %s: a commit to it was interrupted, and it needs the journal that %s",
+	     path, needed ? text_of("was at %s", needed) : "it had then, beside its name of that time");
+}
+
 /* Returns the node's number. */
 int attach_file(int control, const char *path, __u32 flags, __u64 max_resident)
 {
@@ -113,6 +134,8 @@ int attach_file(int control, const char *path, __u32 flags, __u64 max_resident)
 		fail_errno(NULL, "cannot sync the directory of %s", journal);
 
 	node = altmmap_attach_file(control, &request, sizeof(request));
+	if (node < 0 && errno == EUCLEAN && is_marked(request.file_fd))
+		fail_for_mark(request.file_fd, path, journal);
 	if (node < 0)
 		fail_errno(attach_reasons, "cannot attach %s", path);
 	journal_keep();

@@ -139,6 +139,11 @@ static enum contents contents_of(int fd, off_t size)
 	return header.state || le32toh(header.version) > 2 ? A_COMMIT : NOTHING;
 }
 
+bool is_marked(int file)
+{
+	return fgetxattr(file, ALTMMAP_MARK_XATTR, NULL, 0) >= 0;
+}
+
 /* The module tells by refusing it to a reader. */
 static bool is_attached(int fd)
 {
@@ -165,6 +170,9 @@ int journal_for(int file, char *path, int found)
 	trusted = owner_is_trusted(&log, &wanted);
 
 	contents = contents_of(found, log.st.st_size);
+	/* A marked file takes no other journal, even if its own is idle. */
+	if (contents == NOTHING && log.st.st_size && is_marked(file))
+		contents = A_COMMIT;
 	differs = log.st.st_uid != wanted.st.st_uid || grants_more(&log, &wanted, 6) ||
 		  grants_more(&wanted, &log, 6);
 

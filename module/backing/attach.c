@@ -12,6 +12,7 @@
 #include "backing/disk.h"
 #include "backing/evict.h"
 #include "backing/load.h"
+#include "backing/mark.h"
 #include "backing/prints.h"
 #include "backing/recover.h"
 #include "backing/worker.h"
@@ -217,6 +218,16 @@ static int backing_vacate(struct altmmap_object *obj)
 	return err;
 }
 
+/* The file is whole, so a failure loses nothing. A mark that is left over needs the journal's id. */
+static void backing_tidy(struct altmmap_journal *journal)
+{
+	const struct cred *old = override_creds(journal->log->f_cred);
+
+	if (!altmmap_mark_clear(journal))
+		altmmap_journal_empty(journal);
+	revert_creds(old);
+}
+
 /* The last commit. Returns its error or, if that is to be borne, ALTMMAP_LEFT_*. */
 static int backing_finish(struct altmmap_backing *backing, bool force)
 {
@@ -252,9 +263,8 @@ int altmmap_backing_detach(struct altmmap_object *obj, bool force)
 	if (left)
 		pr_warn_ratelimited("altmmap: %pD: changes dropped; the file %s\n", backing->cache.file,
 				    backing->unapplied ? "needs its journal" : "has none of them");
-	/* The file is whole, so a journal that cannot be emptied loses nothing. */
 	if (writable && !backing->unapplied)
-		altmmap_journal_empty(&backing->journal);
+		backing_tidy(&backing->journal);
 	backing_free(backing);
 	module_put(THIS_MODULE);
 	return left;

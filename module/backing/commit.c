@@ -7,6 +7,7 @@
 
 #include "backing/commit.h"
 #include "backing/disk.h"
+#include "backing/mark.h"
 #include "backing/prints.h"
 #include "backing/replay.h"
 #include "backing/revert.h"
@@ -157,6 +158,23 @@ static int commit_resize(struct altmmap_backing *backing)
 	return err;
 }
 
+/* A commit without records only sets the size, which is the way out of a disk too full for marks. */
+static int commit_seal(struct altmmap_journal *journal)
+{
+	int err = altmmap_mark_set(journal);
+
+	if ((err == -ENOSPC || err == -EDQUOT) && journal->length == sizeof(struct journal_preface))
+		err = 0;
+	return err ?: altmmap_journal_seal(journal);
+}
+
+/* The file is whole. If this fails, it still asks for its journal, which does it no harm. */
+static void commit_retire(struct altmmap_journal *journal)
+{
+	if (!altmmap_journal_idle(journal))
+		altmmap_mark_clear(journal);
+}
+
 /* Should any of this fail, recovery still leaves a file alone that has nothing of the commit. */
 static void commit_withdraw(struct altmmap_backing *backing, struct commit *commit, loff_t log_size)
 {
@@ -166,7 +184,7 @@ static void commit_withdraw(struct altmmap_backing *backing, struct commit *comm
 	vfs_fsync(journal->data, 0);
 	if (altmmap_disk_size(journal->log) > log_size)
 		altmmap_disk_truncate(journal->log, log_size);
-	altmmap_journal_idle(journal);
+	commit_retire(journal);
 }
 
 static int commit_apply(struct altmmap_backing *backing)
@@ -174,9 +192,8 @@ static int commit_apply(struct altmmap_backing *backing)
 	int err = altmmap_replay(&backing->journal);
 
 	backing->unapplied = err;
-	/* The commit is safe in the file, whether this succeeds or not. */
-	if (!err && !altmmap_journal_idle(&backing->journal))
-		altmmap_journal_shrink(&backing->journal);
+	if (!err)
+		commit_retire(&backing->journal);
 	return err;
 }
 
@@ -204,7 +221,7 @@ static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit
 	if (!err) {
 		touched = true;
 		err = altmmap_room_take(&commit->room, journal, &commit->pages) ?:
-		      altmmap_journal_seal(journal) ?: commit_resize(backing) ?: commit_apply(backing);
+		      commit_seal(journal) ?: commit_resize(backing) ?: commit_apply(backing);
 	}
 	if (err && !backing->unapplied)
 		commit_withdraw(backing, commit, log_size);

@@ -20,11 +20,11 @@ struct journal_header {
 	__le32 state;
 	__le64 ino;
 	__le32 generation;
-	__le32 zero;
+	__le32 id;			/* see mark.c */
 	__le64 body_length;
 	__le64 size;
 	__le64 body_hash;
-	__le32 zero_too;
+	__le32 zero;
 	__le32 crc;
 };
 

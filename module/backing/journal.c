@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Writing the redo journal. replay.c reads it. */
 
-#include <linux/cred.h>
+#include <linux/random.h>
 #include <linux/slab.h>
 
 #include "backing/disk.h"
@@ -31,6 +31,7 @@ static int header_write(struct altmmap_journal *journal, u32 state)
 		.state = cpu_to_le32(state),
 		.ino = cpu_to_le64(inode->i_ino),
 		.generation = cpu_to_le32(inode->i_generation),
+		.id = cpu_to_le32(journal->id),
 	};
 
 	memcpy(header.magic, JOURNAL_MAGIC, sizeof(header.magic));
@@ -44,27 +45,28 @@ static int header_write(struct altmmap_journal *journal, u32 state)
 	       vfs_fsync(journal->log, 1);
 }
 
-/* Flushed, so that a commit which is over can never be replayed. */
+/* The file is whole. This is flushed, so that a commit which is over can never be replayed. */
 int altmmap_journal_idle(struct altmmap_journal *journal)
 {
-	return header_write(journal, JOURNAL_IDLE);
-}
-
-/* Give back what a large commit took. The journal is idle, so this may fail or be lost. */
-void altmmap_journal_shrink(struct altmmap_journal *journal)
-{
-	if (altmmap_disk_size(journal->log) > JOURNAL_KEPT)
-		altmmap_disk_truncate(journal->log, JOURNAL_KEPT);
-}
-
-/* Take over a journal that holds nothing of use. */
-int altmmap_journal_start(struct altmmap_journal *journal)
-{
-	int err = altmmap_journal_idle(journal) ?: vfs_fsync(journal->log, 0);
+	int err = header_write(journal, JOURNAL_IDLE);
 
 	if (err)
 		return err;
-	altmmap_journal_shrink(journal);
+	/* Giving back what a large commit took may fail, or be lost. */
+	if (altmmap_disk_size(journal->log) > JOURNAL_KEPT)
+		altmmap_disk_truncate(journal->log, JOURNAL_KEPT);
+	return 0;
+}
+
+/* Take over a journal that holds nothing of use. A marked copy of the file must not accept it now. */
+int altmmap_journal_start(struct altmmap_journal *journal)
+{
+	int err;
+
+	journal->id = get_random_u32() ?: 1;
+	err = altmmap_journal_idle(journal) ?: vfs_fsync(journal->log, 0);
+	if (err)
+		return err;
 	/* Room for a commit that only shrinks the file, which a full disk will call for. */
 	altmmap_disk_write(journal->log, page_address(ZERO_PAGE(0)), SECTOR_SIZE, JOURNAL_BODY);
 	return 0;
@@ -72,11 +74,7 @@ int altmmap_journal_start(struct altmmap_journal *journal)
 
 int altmmap_journal_empty(struct altmmap_journal *journal)
 {
-	const struct cred *old = override_creds(journal->log->f_cred);
-	int err = altmmap_disk_truncate(journal->log, 0) ?: vfs_fsync(journal->log, 0);
-
-	revert_creds(old);
-	return err;
+	return altmmap_disk_truncate(journal->log, 0) ?: vfs_fsync(journal->log, 0);
 }
 
 static void *body_take(struct altmmap_journal *journal, size_t length)

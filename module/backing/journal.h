@@ -14,6 +14,7 @@
 struct altmmap_journal {
 	struct file *data;
 	struct file *log;
+	u32 id;				/* in each header, and in the file's mark; or 0 */
 
 	/* The commit that is being written, or was last found in the journal. */
 	u32 version;
@@ -53,7 +54,6 @@ int altmmap_journal_seal(struct altmmap_journal *journal);
 
 int altmmap_journal_rewrite(struct altmmap_journal *journal);
 int altmmap_journal_idle(struct altmmap_journal *journal);
-void altmmap_journal_shrink(struct altmmap_journal *journal);
 int altmmap_journal_start(struct altmmap_journal *journal);
 int altmmap_journal_empty(struct altmmap_journal *journal);
 

@@ -11,6 +11,7 @@
 #include <linux/sched/signal.h>
 
 #include "backing/disk.h"
+#include "backing/mark.h"
 #include "backing/prints.h"
 #include "backing/recover.h"
 #include "backing/replay.h"
@@ -138,6 +139,17 @@ static bool written_after(struct file *file, struct file *other)
 	return timespec64_compare(&mine, &theirs) > 0;
 }
 
+/* A marked file takes only the journal that it names. */
+static int recover_match(struct altmmap_journal *journal)
+{
+	u32 id;
+	int err = altmmap_mark_read(journal, &id);
+
+	if (err)
+		return err == -ENODATA ? 0 : err;
+	return id && id == journal->id ? 0 : -EUCLEAN;
+}
+
 /* Returns 0 if the journal's commit is to be applied, and -ENODATA if the file needs nothing. */
 static int recover_judge(struct altmmap_journal *journal, u32 flags)
 {
@@ -145,6 +157,8 @@ static int recover_judge(struct altmmap_journal *journal, u32 flags)
 	struct findings found;
 	int err = journal->log ? altmmap_replay_find(journal, &ours) : -ENODATA;
 
+	if (!err || err == -ENODATA)
+		err = recover_match(journal) ?: err;
 	if (err)
 		return err;
 	if (!ours && !adopt)
@@ -184,5 +198,7 @@ int altmmap_recover(struct altmmap_journal *journal, u32 flags)
 				    journal->data, journal->log);
 		err = altmmap_journal_rewrite(journal) ?: altmmap_replay(journal);
 	}
+	if (!err && altmmap_marked(journal))
+		err = altmmap_journal_idle(journal) ?: altmmap_mark_clear(journal);
 	return err ?: altmmap_journal_start(journal);
 }

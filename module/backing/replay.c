@@ -155,6 +155,7 @@ static int header_read(struct altmmap_journal *journal, struct journal_header *h
 		return -EPROTONOSUPPORT;
 	if (length < sizeof(*header) || !header->version || header->crc != journal_header_crc(header))
 		return -ENODATA;
+	journal->id = le32_to_cpu(header->id);
 	return 0;
 }
 

@@ -7,6 +7,7 @@
 #include <linux/magic.h>
 #include <linux/statfs.h>
 
+#include "backing/blocks.h"
 #include "backing/disk.h"
 #include "backing/prints.h"
 #include "backing/room.h"
@@ -17,7 +18,7 @@ int altmmap_room_note(struct altmmap_room *room, struct file *file,
 {
 	unsigned int block = min_t(size_t, i_blocksize(altmmap_disk_inode(file)), PAGE_SIZE);
 	__le64 zeroes = altmmap_print(page_address(ZERO_PAGE(0)));
-	size_t page, at, end, blank = 0;
+	size_t page, at, end, blank;
 	pgoff_t index;
 	bool hole;
 	int err = 0;
@@ -33,9 +34,6 @@ int altmmap_room_note(struct altmmap_room *room, struct file *file,
 		index = (record->pos + page) >> PAGE_SHIFT;
 		if (hole)
 			err = altmmap_ranges_add(&room->holes, index, index + 1);
-		/* Not the last page in part: what lies past the new size has no fingerprint. */
-		if (!err && blank == PAGE_SIZE && end == page + PAGE_SIZE)
-			err = altmmap_ranges_add(&room->empty, index, index + 1);
 	}
 	return err;
 }
@@ -94,7 +92,15 @@ int altmmap_room_take(struct altmmap_room *room, struct altmmap_journal *journal
 {
 	/* Where files can share blocks, overwriting may need new ones too. */
 	bool shares = altmmap_disk_inode(journal->data)->i_fop->remap_file_range;
+	struct altmmap_run *run;
 	int err;
+
+	altmmap_ranges_for_each(run, &room->holes) {
+		err = altmmap_blocks_sort(journal->data, run->start, run->end, &room->reserved,
+					  &room->bare);
+		if (err)
+			return err;
+	}
 
 	if (!shares)
 		pages = &room->holes;
@@ -106,19 +112,42 @@ int altmmap_room_take(struct altmmap_room *room, struct altmmap_journal *journal
 	return err;
 }
 
-/* For a commit that is withdrawn. This changes no byte, so it may fail. */
+/* Note what is reserved past the file's end, leaving out what the commit has taken there. */
+static void room_note_past_end(struct altmmap_room *room, struct altmmap_journal *journal)
+{
+	pgoff_t index = altmmap_pages(journal->old_size);
+	struct altmmap_ranges rest = {};
+	struct altmmap_run *run;
+
+	while ((run = altmmap_ranges_find(&room->bare, index))) {
+		if (index < run->start)
+			altmmap_blocks_sort(journal->data, index, run->start, &room->reserved, &rest);
+		index = run->end;
+	}
+	altmmap_blocks_sort(journal->data, index, altmmap_pages(ALTMMAP_MAX_SIZE), &room->reserved, &rest);
+	altmmap_ranges_clear(&rest);
+}
+
+/*
+ * For a commit that is withdrawn. This changes no byte, so it may fail. Past the end only a
+ * truncation frees blocks. That frees the user's too, as a failed fallocate does on tmpfs.
+ */
 void altmmap_room_give_back(struct altmmap_room *room, struct altmmap_journal *journal)
 {
 	if (!room->taken)
 		return;
-	fallocate_each(journal->data, FALLOC_FL_PUNCH_HOLE, &room->empty,
+	fallocate_each(journal->data, FALLOC_FL_PUNCH_HOLE, &room->bare,
 		       round_up(journal->old_size, PAGE_SIZE));
-	if (journal->size > journal->old_size)
+	if (journal->size > journal->old_size) {
+		room_note_past_end(room, journal);
 		altmmap_disk_truncate(journal->data, journal->old_size);
+	}
+	fallocate_each(journal->data, 0, &room->reserved, LLONG_MAX);
 }
 
 void altmmap_room_free(struct altmmap_room *room)
 {
 	altmmap_ranges_clear(&room->holes);
-	altmmap_ranges_clear(&room->empty);
+	altmmap_ranges_clear(&room->bare);
+	altmmap_ranges_clear(&room->reserved);
 }

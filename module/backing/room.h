@@ -8,7 +8,8 @@
 /* What one commit needs of the file's disk. All zeroes is empty. */
 struct altmmap_room {
 	struct altmmap_ranges holes;	/* pages that may lack a block */
-	struct altmmap_ranges empty;	/* those of them that are all zeroes */
+	struct altmmap_ranges bare;	/* those of them that had none */
+	struct altmmap_ranges reserved;	/* and those that had some */
 	bool taken;			/* the file may have got blocks */
 };
 

@@ -299,9 +299,10 @@ TEST_F_TIMEOUT(io, load_holds_no_lock_and_can_be_killed, 120)
 	EXPECT_TRUE(loads_as_created(b->map, 0, PAGES));
 }
 
+/* The pages have been cut, and the commit goes on to its first flush. */
 static bool holds_commit(int journal)
 {
-	return byte_at(journal, offsetof(struct journal_header, state)) == JOURNAL_COMMIT;
+	return size_of(journal) > JOURNAL_BODY + 2 * PAGE;
 }
 
 TEST_F_TIMEOUT(io, writers_do_not_wait_for_the_disk, 120)

@@ -42,6 +42,7 @@ FIXTURE(flush) {
 	int64_t acknowledged;
 	int recoveries, mended;
 	int journal_state;	/* as the last recovery found it */
+	bool refused;		/* likewise: the file alone */
 };
 
 FIXTURE_SETUP(flush)
@@ -98,6 +99,7 @@ static void recover(struct __test_metadata *_metadata, FIXTURE_DATA(flush) * sel
 	struct backed *b = &self->b;
 	char device[32];
 	int64_t found;
+	bool mixed;
 
 	ASSERT_OK(ftruncate(copy, DISK_BYTES));
 	for (off_t at = 0; at < DISK_BYTES; at += DISK_BLOCK)
@@ -107,9 +109,21 @@ static void recover(struct __test_metadata *_metadata, FIXTURE_DATA(flush) * sel
 	ASSERT_OK(loop);
 	ASSERT_OK(mount(device, self->disk.dir, "ext4", 0, NULL));
 	ASSERT_OK(backed_open_files(b));
-	self->mended += state_of(b->file, self->seed) < 0;
+	mixed = state_of(b->file, self->seed) < 0;
+	self->mended += mixed;
 	self->recoveries++;
 	self->journal_state = byte_at(b->journal, offsetof(struct journal_header, state));
+
+	/* Under another name the file has no journal. */
+	b->node = attach_fds(b->file, -1, ALTMMAP_READONLY, 0);
+	self->refused = b->node < 0;
+	if (self->refused) {
+		ASSERT_EQ(EUCLEAN, errno);
+	} else {
+		ASSERT_FALSE(mixed);
+		ASSERT_NE(JOURNAL_COMMIT, self->journal_state);
+		ASSERT_OK(backed_detach(b, 0));
+	}
 
 	ASSERT_OK(backed_attach(b, 0, 0));
 	ASSERT_OK(backed_detach(b, 0));
@@ -173,6 +187,7 @@ TEST_F_TIMEOUT(flush, recovers_at_every_point, 600)
 			recover(_metadata, self, certain);
 			/* Nothing is left that could be replayed onto a later file. */
 			EXPECT_EQ(JOURNAL_IDLE, self->journal_state);
+			EXPECT_FALSE(self->refused);
 		} else if (flags & (LOG_FLUSH | LOG_FUA) && unflushed) {
 			if (unflushed > 1)
 				recover(_metadata, self, possible);

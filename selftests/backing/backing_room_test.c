@@ -173,6 +173,33 @@ TEST_F_TIMEOUT(in_place, holes_that_were_filled_are_given_back, 120)
 	EXPECT_TRUE(reads_as(b->file, b->size, ADDED, 0));
 }
 
+/* The first quarter is reserved, and so is some room past all that the commit writes. */
+static void expect_reserved_room_stays(struct __test_metadata *_metadata, struct backed *b)
+{
+	long long blocks;
+
+	ASSERT_OK(fallocate(b->file, FALLOC_FL_KEEP_SIZE, b->size, ADDED / 4));
+	ASSERT_OK(fallocate(b->file, FALLOC_FL_KEEP_SIZE, 3 * ADDED, 64 * KiB));
+	blocks = blocks_of(b->file);
+	ASSERT_OK(backed_start(b, 0, 0) ?: ioc_resize(b->fd, b->size + ADDED));
+	ASSERT_OK(fill_disk(b, ROOM));
+	ASSERT_OK(write_bytes(b->fd, b->size, ADDED, 'n'));
+	ASSERT_ERRNO(ENOSPC, fsync(b->fd));
+	EXPECT_GE(blocks_of(b->file), blocks);
+	EXPECT_BLOCKS_BACK(blocks, b->file);
+}
+
+TEST_F_TIMEOUT(in_place, reserved_room_stays, 120)
+{
+	ASSERT_OK(ftruncate(self->b.file, self->b.size + ADDED));
+	expect_reserved_room_stays(_metadata, &self->b);
+}
+
+TEST_F_TIMEOUT(in_place, room_reserved_past_the_end_stays, 120)
+{
+	expect_reserved_room_stays(_metadata, &self->b);
+}
+
 TEST_F_TIMEOUT(in_place, shrinking_needs_no_room_at_all, 120)
 {
 	struct backed *b = &self->b;

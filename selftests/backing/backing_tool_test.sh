@@ -406,6 +406,55 @@ advice_for_a_renamed_file()
 	recovers f2
 }
 
+# other_name FILESYSTEM COMMAND...: that gives the half-written f the name f2.
+other_name()
+{
+	half_commit "$1"
+	shift
+	"$@" f f2
+	untouched_by "was at $PWD/f.journal" f2
+	contains "$err" "Move that journal to $PWD/f2.journal"
+	untouched_by "was at $PWD/f.journal" f2 --read-only
+	untouched_by "was at $PWD/f.journal" f2 --adopt-journal
+	cp -a f.journal f2.journal
+	recovers f2
+	rm f2.journal
+	recovers f2
+}
+
+# The journal of another file is no substitute, not even an idle one.
+foreign_journal()
+{
+	half_commit ext4
+	mv f.journal own
+	echo other >g
+	attach g
+	cp g.journal f.journal
+	altmmapctl destroy "$node"
+	untouched_by 'a commit to it was interrupted' f
+}
+
+# Between commits nothing ties the file to its journal.
+copy_between_commits()
+{
+	on_scratch
+	attach f
+	put "$node" 0 NEW
+	cp -a f copy
+	attach_once copy
+	cmp f copy
+}
+
+# archive OPTION...: tar takes both files elsewhere.
+archive()
+{
+	require tar
+	half_commit ext4
+	mkdir there
+	tar -c "$@" f f.journal | tar -x "$@" -C there
+	recovers there/f
+}
+
 # A private file is moved away, and a public one gets its name and so its journal.
 successor_does_not_expose_the_journal()
 {
@@ -439,27 +488,39 @@ advice_for_a_restored_file()
 	lacks "$err" elete
 	untouched_by 'has changed since' f --adopt-journal
 	mv f.journal aside
+	if [ "$1" != vfat ]; then
+		require setfattr
+		untouched_by "setfattr -x user.altmmap" f
+		setfattr -x user.altmmap f
+	fi
 	attach_once f
 	version newer | cmp - f
 }
 
 # cut_before_size FILESYSTEM CHANGE...: the file's one block reaches the disk, but no metadata
-# does. Its journal, that of ../f, is on another filesystem.
+# does. Its journal, that of ../j/f, is on another filesystem.
 cut_before_size()
 {
 	on_device "$1"
 	shift
 	printf 0123456789abcdef >f
 	good=$(sector_of 0123456789abcdef) block=$(($(stat -f -c %S .) / 512))
+	on_journal_device
 	# A bind mount would keep the disk mounted, so it lasts only for one attach.
-	: >../f
+	: >../j/f
 	attach_bound
 	exec 3<>"$node"
 	holds "$node" 0123456789abcdef
+	"$@"
+	# The file is marked by the time that the commit waits for its journal.
+	dmsetup suspend --nolockfs "$device-j"
+	sync "$node" 2>/dev/null &
+	await holds_commit ../j/f.journal
 	switch_to "0 $good error
 $good $block linear $loop $good
 $((good + block)) $((sectors - good - block)) error"
-	"$@"
+	dmsetup resume "$device-j"
+	wait
 	exec 3>&-
 	exits 0 altmmapctl destroy --force "$node"
 	contains "$err" 'HALF WRITTEN'
@@ -467,9 +528,35 @@ $((good + block)) $((sectors - good - block)) error"
 	equal "$(stat -c %s f)" 16
 }
 
+holds_commit()
+{
+	[ "$(od -An -tu1 -j12 -N1 "$1" | xargs)" = 1 ]
+}
+
+# A second disk, on ../j.
+on_journal_device()
+{
+	truncate -s 8M ../j.image
+	mkfs.ext4 -q ../j.image
+	journal_loop=$(losetup -f --show ../j.image)
+	trap 'drop_journal_device; drop_device' EXIT
+	dmsetup create "$device-j" --table "0 16384 linear $journal_loop 0"
+	dmsetup mknodes "$device-j"
+	mkdir ../j
+	mount "/dev/mapper/$device-j" ../j
+}
+
+drop_journal_device()
+{
+	dmsetup resume "$device-j"
+	umount -l "$tmp/j"
+	dmsetup remove --deferred "$device-j"
+	losetup -d "$journal_loop"
+}
+
 attach_bound()
 {
-	node=$(unshare -m sh -c 'mount --bind f ../f && exec altmmapctl create --backing ../f')
+	node=$(unshare -m sh -c 'mount --bind f ../j/f && exec altmmapctl create --backing ../j/f')
 }
 
 # resize_open SIZE: altmmapctl would commit it, so ask for ALTMMAP_IOC_RESIZE on descriptor 3.
@@ -555,6 +642,14 @@ tap_case force_on_a_full_disk
 tap_case force_after_an_outside_change
 tap_case force_says_half_written
 tap_case advice_for_a_renamed_file
+tap_case other_name ext4 mv
+tap_case other_name ext4 ln
+tap_case other_name ext4 cp -a
+tap_case other_name xfs mv
+tap_case foreign_journal
+tap_case copy_between_commits
+tap_case archive
+tap_case archive --xattrs
 tap_case successor_does_not_expose_the_journal
 tap_case advice_for_a_copy
 tap_case advice_for_a_restored_file ext4

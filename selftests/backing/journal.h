@@ -22,9 +22,9 @@ struct journal_header {
 	char magic[8];
 	uint32_t version, state;
 	uint64_t inode;
-	uint32_t generation, zero;
+	uint32_t generation, id;
 	uint64_t body_length, size, body_hash;
-	uint32_t zero_too, crc;
+	uint32_t zero, crc;
 };
 
 /* Little-endian. */

@@ -96,8 +96,8 @@ TEST_F(v2, preface)
 	EXPECT_FALSE(is_applied(&self->b));
 
 	j.preface.old_size = htole64(OLD_SIZE);
+	j.header.id = 1;
 	j.header.zero = 1;
-	j.header.zero_too = 1;
 	journal_seal(&j);
 	EXPECT_TRUE(is_applied(&self->b));
 }

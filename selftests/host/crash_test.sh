@@ -1,8 +1,8 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
-# Real crashes: a guest commits numbered states to a backed file on ext4 until
-# QEMU is killed. The next boot must find exactly the last acknowledged state or
-# the one after it, and then writes on. ALTMMAP_CRASH_CUTS says how often.
+# Real crashes: a guest commits numbered states to a backed file on ext4, and renames
+# and links it, until QEMU is killed. The next boot must find exactly the last acknowledged
+# state or the one after it, under any name, and then writes on. ALTMMAP_CRASH_CUTS says how often.
 #
 # The seed fixes the states, and after how many commits and milliseconds each cut
 # comes. Where that lands within a commit depends on the machine.
@@ -23,22 +23,22 @@ work=$(mktemp -d "$top/build/crash.XXXXXX") || exit
 trap '[[ ! -s $work/pid ]] || kill -KILL "$(<"$work/pid")"; wait; rm -rf "$work"' EXIT
 mkfifo "$work/lines"
 
-# boot create|write|check: sets found, mended, acknowledged and status.
+# boot create|write|check: sets found, notes, acknowledged and status.
 boot()
 {
 	local left=$((1 + RANDOM % 12)) pause word number note vm
 
 	printf -v pause 0.%03d $((RANDOM % 200))
-	found='' mended=''
+	found='' notes=''
 	"$top/scripts/vm" --disk "$work/disk" --scratch 16M --memory 512M --timeout 600 \
 		--pidfile "$work/pid" --log "$top/build/logs/crash.console" \
-		"mount -t ext4 /dev/disk1 /mnt && cd /mnt && numbered $1 $seed" >"$work/lines" &
+		"mount -t ext4 /dev/disk1 /mnt && cd /mnt && numbered $1 $seed $cut" >"$work/lines" &
 	vm=$!
 	# A line that the cut leaves unfinished is not read, so its number is not counted.
 	while read -r word number note; do
 		case $word in
 		found)
-			found=$number acknowledged=$number mended=$note
+			found=$number acknowledged=$number notes=$note
 			;;
 		committed)
 			acknowledged=$number
@@ -65,7 +65,7 @@ echo 'TAP version 13'
 echo "1..$cuts"
 echo "# SEED=$seed"
 mke2fs -q -t ext4 -b 4096 "$work/disk" 32M >/dev/null || exit
-cut=1 mends=0
+cut=1 mends=0 refusals=0
 boot create
 for ((; cut <= cuts; cut++)); do
 	((status == 137)) || give_up "the writer ended by itself, with status $status"
@@ -79,8 +79,10 @@ for ((; cut <= cuts; cut++)); do
 	[[ $found ]] || give_up "no state was recovered; $oldest was acknowledged"
 	((found == oldest || found == oldest + 1)) ||
 		give_up "found state $found, but $oldest was acknowledged"
-	[[ ! $mended ]] || ((++mends))
+	[[ $notes != *mended* ]] || ((++mends))
+	[[ $notes != *refused* ]] || ((++refusals))
 	echo "ok $cut cut $cut"
-	echo "# acknowledged $oldest, found $found${mended:+, mended from the journal}"
+	echo "# acknowledged $oldest, found $found${notes:+: $notes}"
 done
-echo "# $cuts cuts in $found commits; $mends left a mix of states for the journal to mend"
+echo "# $cuts cuts in $found commits; $mends left a mix of states for the journal to mend;"
+echo "# $refusals were refused with the journal beside the name, and took the one that they named"

@@ -76,6 +76,12 @@ struct altmmap_attach {
 	__u32 pad;
 };
 
+/*
+ * The extended attribute of a file that is in the middle of a commit: its journal's
+ * number as eight hexadecimal digits and, if there is room, a space and the journal's path.
+ */
+#define ALTMMAP_MARK_XATTR	"user.altmmap"
+
 /* Destroy a backed node even though its changes cannot be committed. */
 #define ALTMMAP_DESTROY_FORCE	(1U << 0)
 /* Return what forcing has cost, as a sum of the two values below, instead of 0. */
