@@ -275,6 +275,7 @@ static void shelve(struct altmmap_object *obj, struct folio *folio, struct altmm
 		   bool redirect)
 {
 	altmmap_store_revoke(obj, folio);
+	altmmap_folio_unblank(folio);
 	folio_detach_private(folio);
 	folio_clear_checked(folio);
 	/* The object's own I/O must not see what the folio's next owner writes. */

@@ -24,6 +24,10 @@ static int store_error_remove(struct address_space *mapping, struct folio *folio
 	 * The stand-in has no cgroup either, and so must stay off the LRU.
 	 */
 	folio_set_dirty(stand_in);
+	/* A blank folio has lost nothing. */
+	if (!folio_test_dirty(folio))
+		__folio_mark_uptodate(stand_in);
+	folio_detach_private(folio);
 	stand_in->mapping = mapping;
 	stand_in->index = folio->index;
 	lruvec_stat_add_folio(stand_in, NR_FILE_PAGES);
@@ -39,10 +43,10 @@ static int store_error_remove(struct address_space *mapping, struct folio *folio
 
 ALTMMAP_ERROR_REMOVE_GLUE(store_error_remove)
 
-/* A split asks this of a folio that altmmap_store_keep_whole() has marked. */
+/* Eviction asks this of a blank folio, and a split of one that altmmap_store_keep_whole() marked. */
 static bool store_release(struct folio *folio, gfp_t gfp)
 {
-	if (folio_next_index(folio) > altmmap_end(folio_get_private(folio)))
+	if (!folio_test_large(folio) || folio_next_index(folio) > altmmap_end(folio_get_private(folio)))
 		return false;
 	folio_detach_private(folio);
 	return true;
@@ -89,7 +93,7 @@ static int store_read_folio(struct file *file, struct folio *folio)
 	int err = 0;
 	long i;
 
-	/* Ours are dirty, so this one stands in for poison. */
+	/* The kernel's new folios are clean, so this one stands in for poison. */
 	if (folio_test_dirty(folio)) {
 		folio_unlock(folio);
 		return -EIO;

@@ -37,6 +37,7 @@ int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index,
 	pgoff_t end = whole ? folio_next_index(folio) : index + 1;
 	int err;
 
+	altmmap_folio_unblank(folio);
 	if (!altmmap_tracked(obj) || altmmap_folio_writable(folio) ||
 	    (!exposed && !altmmap_observed(obj) && !obj->sharing))
 		return 0;
@@ -82,6 +83,8 @@ struct folio *altmmap_step_prepared(struct altmmap_object *obj, pgoff_t start, p
 		altmmap_folio_release(folio);
 		next = start;
 	}
+	if (folio)
+		altmmap_folio_unblank(folio);
 	return folio;
 }
 
@@ -140,6 +143,8 @@ struct protect {
 static bool protect_folio(struct protect *walk, struct folio *folio, bool stuck)
 {
 	folio_clear_checked(folio);
+	/* A batch may have made it writable, and its PTEs are about to forget that. */
+	altmmap_folio_unblank(folio);
 	if (folio_mkclean(folio))
 		WRITE_ONCE(walk->obj->stored, true);
 	if (altmmap_folio_lent(folio) || !altmmap_folio_held(folio))

@@ -34,7 +34,11 @@ struct folio *altmmap_fill_new(struct altmmap_object *obj, struct vm_fault *vmf,
 	struct folio *folio = fill_alloc(vmf, index, order, gfp);
 
 	folio = folio ? fill_insert(obj, folio, index, gfp, mark, 0) : ERR_PTR(-ENOMEM);
-	if (!IS_ERR(folio) && obj->sharing)
+	if (IS_ERR(folio))
+		return folio;
+	if (!order && vmf && !(vmf->flags & FAULT_FLAG_WRITE))
+		altmmap_folio_set_blank(folio);
+	if (obj->sharing)
 		obj->sharing->added(obj, folio, NULL);
 	return folio;
 }

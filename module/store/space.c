@@ -3,8 +3,8 @@
  * Folios in an address_space of the module's own: finding, adding, moving and removing them.
  *
  * As they are page cache, the kernel can find, count, lock, migrate and split them. It
- * cannot take one away: the mapping is unevictable, and every folio stays dirty, with
- * nowhere to be written to. Lookups are lockless; a locked folio stays as and where it is.
+ * cannot take one away: the mapping is unevictable, and a folio is dirty, with nowhere to
+ * be written to, unless it is blank. Lookups are lockless; a locked folio stays as and where it is.
  * A folio that is not up to date stands in for one that memory has failed under.
  */
 

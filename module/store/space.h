@@ -55,6 +55,23 @@ static inline void altmmap_folio_release(struct folio *folio)
 	for (; (folio = altmmap_space_next(space, &(index), end, XA_PRESENT));		\
 	     altmmap_folio_release(folio))
 
+/*
+ * A blank folio is a base page that a load found as a hole. It is clean, so that a memory
+ * failure under it signals nobody, and has private data, so that eviction has to ask us.
+ */
+static inline void altmmap_folio_set_blank(struct folio *folio)
+{
+	folio_attach_private(folio, NULL);
+	folio_clear_dirty(folio);
+}
+
+/* The locked @folio may get contents. A PTE that was written through dirties it by itself. */
+static inline void altmmap_folio_unblank(struct folio *folio)
+{
+	if (unlikely(!folio_test_dirty(folio)))
+		folio_set_dirty(folio);
+}
+
 static inline bool altmmap_folio_huge(struct folio *folio)
 {
 	return folio_order(folio) == ALTMMAP_HUGE_ORDER;

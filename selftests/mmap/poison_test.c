@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A page that memory has failed under is touched by nothing, and costs only itself. */
 
+#include <fcntl.h>
+
 #include <kselftest_harness.h>
 
 #include "lib/feature.h"
@@ -17,8 +19,11 @@ static bool poison(int fd, off_t offset)
 					 MADV_HWPOISON))) != EINVAL;
 }
 
+static volatile sig_atomic_t signals;
+
 static void on_sigbus(int signo)
 {
+	signals++;
 }
 
 /* Returns madvise's errno. Some kernels also signal the caller, as if it had met the failure. */
@@ -178,6 +183,58 @@ TEST_F(handled, succeeds_and_unmaps)
 	ASSERT_OK(object_punch(&self->obj, 0, OBJECT_SIZE));
 	mark_pages(map_shared(&self->obj), 0, 64);
 	EXPECT_EQ(64, marks_read(self->obj.fd, 0, 64));
+}
+
+#define BASE_PAGES(fixture)							\
+	CONTROL_VARIANT(fixture); WAY_VARIANT(fixture, node, WAY_NODE, 0);	\
+	WAY_VARIANT(fixture, untracked, WAY_MOUNT, ALTMMAP_UNTRACKED)
+
+OBJECT_FIXTURE(unwritten, BASE_PAGES);
+
+TEST_F(unwritten, is_not_lost_and_signals_nobody)
+{
+	char *p = map_shared(&self->obj);
+	int error = poison_here(p + PAGE);
+
+	if (error == EINVAL)
+		SKIP(return, "needs CONFIG_MEMORY_FAILURE");
+	EXPECT_EQ(0, error);
+	EXPECT_EQ(0, signals);
+	/* tmpfs keeps the poisoned page, and signals whoever touches it next. */
+	if (variant->way == WAY_TMPFS)
+		return;
+	p = map_shared(&self->obj);
+	ASSERT_EQ(0, try_load(p + PAGE).signo);
+	EXPECT_TRUE(all_bytes(p + PAGE, 0, PAGE));
+	p[PAGE] = 9;
+	EXPECT_EQ(9, byte_at(self->obj.fd, PAGE));
+}
+
+TEST_F(unwritten, is_lost_once_it_is_written)
+{
+	char *p = map_shared(&self->obj);
+
+	ASSERT_EQ(0, try_load(p).value + try_load(p + 2 * PAGE).value);
+	p[0] = 9;
+	ASSERT_OK(fsync(self->obj.fd) ?: put_byte(self->obj.fd, 2 * PAGE, 9));
+	for (off_t at = 0; at <= 2 * PAGE; at += 2 * PAGE) {
+		if (poison_here(p + at) == EINVAL)
+			SKIP(return, "needs CONFIG_MEMORY_FAILURE");
+		EXPECT_EQ(SIGBUS, try_load(map_shared(&self->obj) + at).signo);
+	}
+}
+
+/* Being clean must not let the kernel take it away behind the object's back. */
+TEST_F(unwritten, is_not_evicted)
+{
+	char *p = map_shared(&self->obj);
+	unsigned char resident = 0;
+
+	ASSERT_EQ(0, try_load(p).value);
+	ASSERT_OK(madvise(p, PAGE, MADV_DONTNEED));
+	ASSERT_EQ(0, posix_fadvise(self->obj.fd, 0, 0, POSIX_FADV_DONTNEED));
+	ASSERT_OK(mincore(p, PAGE, &resident));
+	EXPECT_EQ(1, resident);
 }
 
 TEST_HARNESS_MAIN
