@@ -36,13 +36,21 @@ static bool patch_did(struct patch *patch, bool done)
 	return !patch->failed;
 }
 
-/* What is as it should be is left alone: it keeps its times, and may be running as a program. */
+/*
+ * What is as it should be is left alone: it keeps its times, and may be running as a program.
+ * The bytes to come may be anybody's, and a write by root would leave the set-ID bits.
+ */
 static bool patch_open(struct patch *patch)
 {
-	if (patch->out < 0 && !patch->failed)
-		patch->out = openat(patch->dir, patch->name,
-				    O_WRONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-	return patch_did(patch, patch->out >= 0);
+	mode_t *mode = &patch->file->st.st_mode;
+
+	if (patch->out >= 0 || patch->failed)
+		return !patch->failed;
+	patch->out = openat(patch->dir, patch->name, O_WRONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+	if (!patch_did(patch, patch->out >= 0) || *mode == without_set_id(*mode))
+		return !patch->failed;
+	*mode = without_set_id(*mode);
+	return patch_did(patch, !fchmod(patch->out, *mode));
 }
 
 static void patch_size(struct patch *patch)
@@ -131,8 +139,7 @@ static void patch_at(struct history *history, int dir, const char *name, struct 
 	if (!patch_did(&patch, patch.in >= 0))
 		return;
 	step(&patch);
-	/* Writing takes away the set-ID bits. */
-	if (forced || (patch.out >= 0 && file->st.st_mode & 06000))
+	if (forced)
 		patch_did(&patch, !fchmod(patch.in, file->st.st_mode));
 	if (patch.out >= 0)
 		close(patch.out);

@@ -2,10 +2,12 @@
 /* Writing an outcome out as a tree of files. */
 
 #include <errno.h>
+#include <linux/xattr.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
 #include <sys/uio.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include "outcome.h"
@@ -91,6 +93,27 @@ static void write_blocks(struct history *history, int fd, const struct node *fil
 	run_flush(&run, fd, file->name);
 }
 
+/* Without group execution, the setgid bit grants nothing. */
+mode_t without_set_id(mode_t mode)
+{
+	return mode & ~(S_ISUID | (mode & S_IXGRP ? S_ISGID : 0));
+}
+
+static bool cell_goes_back(const struct cell *cell)
+{
+	return cell->newest && cell_outcome(cell) != cell->newest;
+}
+
+/* Is the file not as it last was? Then the bytes may be anybody's, and it gets no privileges. */
+static bool goes_back(const struct node *file)
+{
+	bool back = cell_goes_back(&file->size);
+
+	for (const struct cell *cell = file->cells; cell && !back; cell = cell->next)
+		back = cell_goes_back(cell);
+	return back;
+}
+
 static void write_attributes(int dir, const char *name, const struct node *node)
 {
 	const struct stat *st = &node->st;
@@ -108,12 +131,17 @@ static void make_file(struct history *history, int dir, const char *name, struct
 	int fd = must(openat(dir, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
 			     (file->st.st_mode & 0777) | (file->xattrs ? 0200 : 0)), name);
 	__u64 size = outcome_size(history, file);
+	mode_t mode = file->st.st_mode;
 
 	write_blocks(history, fd, file, size);
 	must(ftruncate(fd, size), name);
 	write_attributes(dir, name, file);
-	if (file->st.st_mode & 07000 || file->xattrs)
-		must(fchmod(fd, file->st.st_mode), name);
+	if ((mode & 07000 || file->xattrs) && goes_back(file)) {
+		mode = without_set_id(mode);
+		fremovexattr(fd, XATTR_NAME_CAPS);
+	}
+	if (mode & 07000 || file->xattrs)
+		must(fchmod(fd, mode), name);
 	close(fd);
 }
 

@@ -11,6 +11,7 @@ void tree_read(struct history *history, const struct target *folder);
 void tree_write(struct history *history, const struct target *folder);
 
 /* For rewrite.c. */
+mode_t without_set_id(mode_t mode);
 int must(int result, const char *name);
 void put_off_failure(const char *name);
 void report_failure(void);

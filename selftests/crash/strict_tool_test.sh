@@ -207,6 +207,24 @@ powercut_of_a_node()
 	holds "$node" old
 }
 
+powercut_takes_privileges_away()
+{
+	mount_altmmap
+	cd "$mnt"
+	for name in changed removed same; do
+		echo old >$name
+	done
+	altmmapctl powercut . --arm --strict
+	for name in changed removed; do
+		echo new >$name
+	done
+	chmod 6755 changed removed same
+	rm removed
+	altmmapctl powercut .
+	equal "$(cat changed removed | xargs)" 'old old'
+	equal "$(stat -c %a changed removed same | xargs)" '755 755 6755'
+}
+
 tap_case rename_needs_its_directory_synced
 tap_case a_reflink_needs_its_sync
 tap_case cuts_fall_between_operations
@@ -226,4 +244,5 @@ tap_case lmdb_passes
 tap_case powercut_undoes_in_place
 tap_case powercut_loses_nothing_to_obstacles
 tap_case powercut_of_a_node
+tap_case powercut_takes_privileges_away
 tap_done
