@@ -24,6 +24,9 @@ int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr
 
 	if (altmmap_dentry_denies(dentry) & FMODE_WRITE)
 		return -EACCES;
+	/* Before setattr_prepare(), which already removes the file's capabilities. */
+	if (IS_IMMUTABLE(inode) || (IS_APPEND(inode) && attr->ia_valid & ATTR_SIZE))
+		return -EPERM;
 	err = setattr_prepare(idmap, dentry, attr);
 	if (err)
 		return err;
@@ -31,8 +34,6 @@ int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr
 	if (attr->ia_valid & ATTR_SIZE && S_ISREG(inode->i_mode)) {
 		struct altmmap_object *obj = inode->i_private;
 
-		if (altmmap_sealed(obj))
-			return -EPERM;
 		/* truncate(2) needs no open file, but must keep the node as one does. */
 		if (!atomic_inc_unless_negative(&obj->opens))
 			return -ENXIO;

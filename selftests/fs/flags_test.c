@@ -4,6 +4,7 @@
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <kselftest_harness.h>
 
 #include "lib/feature.h"
@@ -75,6 +76,26 @@ TEST_F(flags, bind_a_copy_and_a_file_that_nobody_observes)
 	EXPECT_EQ(SIGBUS, try_store(map_shared(&self->obj) + PAGE, 1).signo);
 	ASSERT_OK(reflink(copy, self->fd) ?: set_flags(copy, FS_IMMUTABLE_FL));
 	EXPECT_EQ(SIGBUS, try_store(map_range(copy, 0, PAGE, PROT_RW, MAP_SHARED), 1).signo);
+}
+
+TEST_F(flags, a_refused_change_leaves_the_privileges)
+{
+	static const uint32_t capability[5] = { 0x2000001, 1 << 13 };
+	static const int sealing[] = { FS_IMMUTABLE_FL, FS_APPEND_FL };
+	int fd = self->fd;
+	struct stat st;
+
+	for (int i = 0; i < ARRAY_SIZE(sealing); i++) {
+		ASSERT_OK(fchmod(fd, 04755) ?:
+			  fsetxattr(fd, "security.capability", capability, sizeof(capability), 0));
+		ASSERT_OK(set_flags(fd, sealing[i]));
+		EXPECT_ERRNO(EPERM, ftruncate(fd, 0));
+		EXPECT_OK(fgetxattr(fd, "security.capability", NULL, 0));
+		if (sealing[i] == FS_IMMUTABLE_FL)
+			EXPECT_ERRNO(EPERM, fchown(fd, -1, -1));
+		ASSERT_OK(fstat(fd, &st) ?: set_flags(fd, 0));
+		EXPECT_EQ(04755, st.st_mode & 07777);
+	}
 }
 
 TEST_F(flags, exclude_untracked_mappings)
