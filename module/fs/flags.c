@@ -4,6 +4,8 @@
 #include "fs/flags.h"
 #include "fs/inode.h"
 #include "store/barrier.h"
+#include "store/revoke.h"
+#include "store/space.h"
 
 #define FLAGS_INHERITED	(FS_NODUMP_FL | FS_NOATIME_FL)
 #define FLAGS_SEALING	(FS_IMMUTABLE_FL | FS_APPEND_FL)
@@ -17,15 +19,37 @@ static void flags_apply(struct inode *inode, u32 flags)
 			S_IMMUTABLE | S_APPEND | S_NOATIME);
 }
 
-/* An untracked mapping stores without a fault, so there must be none, now or later. */
+static bool any_pinned(struct altmmap_object *obj)
+{
+	struct folio *folio;
+	bool pinned = false;
+	pgoff_t index = 0;
+
+	while (!pinned && (folio = altmmap_space_next(&obj->mapping, &index, ALTMMAP_END, XA_PRESENT))) {
+		/* A great many mappings look like a pin too. */
+		pinned = folio_maybe_dma_pinned(folio) && altmmap_folio_held(folio);
+		altmmap_folio_release(folio);
+	}
+	return pinned;
+}
+
+/*
+ * An untracked mapping stores without a fault, so there must be none, now or later.
+ * Nor may one have left a pin behind, since only here can that last for ever.
+ */
 static int untracked_seal(struct altmmap_object *obj, bool seal)
 {
+	int err;
+
 	if (seal == altmmap_sealed(obj))
 		return 0;
-	if (seal)
-		return mapping_deny_writable(&obj->mapping);
+	if (seal) {
+		err = mapping_deny_writable(&obj->mapping);
+		if (err || !any_pinned(obj))
+			return err;
+	}
 	mapping_allow_writable(&obj->mapping);
-	return 0;
+	return seal ? -EBUSY : 0;
 }
 
 /* Once the open pages are write-protected, each store has to ask again. */

@@ -2,8 +2,11 @@
 /* chattr +i and +a bind every way of changing a file, also for those who have it open. */
 #include <fcntl.h>
 #include <linux/fs.h>
+#include <linux/io_uring.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
 #include <sys/xattr.h>
 #include <kselftest_harness.h>
 
@@ -109,6 +112,29 @@ TEST_F(flags, exclude_untracked_mappings)
 	EXPECT_ERRNO(EPERM, object_map(&self->other, PROT_RW, MAP_SHARED));
 	ASSERT_OK(set_flags(self->other.fd, 0));
 	EXPECT_OK(object_map(&self->other, PROT_RW, MAP_SHARED));
+}
+
+/* A fixed buffer outlasts its mapping, and takes reads for as long as it is registered. */
+TEST_F(flags, exclude_pins_of_an_untracked_file)
+{
+	struct iovec buffer = { .iov_len = PAGE };
+	struct io_uring_params params = {};
+	int ring, ret;
+
+	REQUIRE(NEED_IO_URING);
+	ASSERT_OK(object_create(&self->other, WAY_MOUNT, ALTMMAP_UNTRACKED, PAGE));
+	ring = syscall(SYS_io_uring_setup, 1, &params);
+	buffer.iov_base = map_shared(&self->other);
+	ret = ERRNO_OF(syscall(SYS_io_uring_register, ring, IORING_REGISTER_BUFFERS, &buffer, 1));
+	ASSERT_EQ(kernel_at_least(6, 5) ? 0 : EOPNOTSUPP, ret);
+	if (ret)
+		return;
+
+	ASSERT_OK(munmap(buffer.iov_base, PAGE));
+	EXPECT_ERRNO(EBUSY, set_flags(self->other.fd, FS_IMMUTABLE_FL));
+	ASSERT_OK(munmap(map_shared(&self->other), PAGE));
+	ASSERT_OK(syscall(SYS_io_uring_register, ring, IORING_UNREGISTER_BUFFERS, NULL, 0));
+	EXPECT_OK(set_flags(self->other.fd, FS_IMMUTABLE_FL));
 }
 
 TEST_HARNESS_MAIN
