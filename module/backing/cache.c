@@ -64,27 +64,42 @@ static void cache_settle(struct altmmap_object *obj, bool keep)
 	altmmap_ranges_clear(&altmmap_cache(obj)->held);
 }
 
-/* The next page in a range that is shared, and in the file; or @end. */
-static pgoff_t next_shared_in_file(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
+/* A walk over the pages that are shared, and that the file has data for. */
+struct sweep {
+	pgoff_t end;
+	struct altmmap_span data;	/* the file's run that was last found */
+};
+
+/* The walk's next page from @index on, or its end. */
+static pgoff_t sweep_next(struct altmmap_object *obj, struct sweep *sweep, pgoff_t index)
 {
 	struct altmmap_cache *cache = altmmap_cache(obj);
 	struct altmmap_run *run;
 
-	while ((index = altmmap_next_shared(obj, index, end)) < end && !altmmap_in_file(obj, index)) {
-		run = altmmap_ranges_find(&cache->gone, index);
-		if (!run || run->start > index)
-			run = altmmap_ranges_find(&cache->going, index);
-		index = run->end;
+	while ((index = altmmap_next_shared(obj, index, sweep->end)) < sweep->end) {
+		if (!altmmap_in_file(obj, index)) {
+			run = altmmap_ranges_find(&cache->gone, index);
+			if (!run || run->start > index)
+				run = altmmap_ranges_find(&cache->going, index);
+			index = run->end;
+			continue;
+		}
+		if (index >= sweep->data.end)
+			sweep->data = altmmap_load_seek(obj, index);
+		if (index >= sweep->data.start)
+			break;
+		index = sweep->data.start;
 	}
-	return min(index, end);
+	return min(index, sweep->end);
 }
 
 /* Refuse a file that would fill all memory before reading it. */
 static int save_check_room(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
 {
 	unsigned long limit = READ_ONCE(altmmap_memory.limit), nr = 0;
+	struct sweep sweep = { end };
 
-	for (; (index = next_shared_in_file(obj, index, end)) < end; index++) {
+	for (; (index = sweep_next(obj, &sweep, index)) < end; index++) {
 		if (fatal_signal_pending(current))
 			return -EINTR;
 		if (!altmmap_store_has(obj, index) && ++nr > limit)
@@ -102,13 +117,12 @@ int altmmap_cache_save(struct altmmap_object *obj, pgoff_t index, pgoff_t end)
 {
 	static const struct altmmap_fill load = { .leave_holes = true };
 	struct altmmap_cache *cache = altmmap_cache(obj);
+	struct sweep sweep = { min(end, altmmap_pages(cache->size)) };
+	int err = save_check_room(obj, index, sweep.end);
 	struct folio *folio;
-	int err;
 
-	end = min(end, altmmap_pages(cache->size));
-	err = save_check_room(obj, index, end);
-	cache->sweep_end = end;
-	for (; !err && (index = next_shared_in_file(obj, index, end)) < end; index++) {
+	for (; !err && (index = sweep_next(obj, &sweep, index)) < sweep.end; index++) {
+		cache->sweep_end = min(sweep.end, sweep.data.end);
 		folio = altmmap_fill_exclusive(obj, index, &load);
 		err = PTR_ERR_OR_ZERO(folio);
 		if (err)

@@ -23,6 +23,7 @@ struct altmmap_cache {
 	struct altmmap_ranges held;	/* clean until an operation held them */
 	pgoff_t sweep_end;		/* an operation is loading all pages up to here; or 0 */
 	unsigned long epoch;		/* advances when the file's part changes */
+	bool torn;			/* half written, and the store no longer hides that */
 	struct xarray prints;		/* see prints.c */
 	atomic_long_t evictions;
 

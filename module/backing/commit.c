@@ -22,6 +22,7 @@ struct commit {
 	struct altmmap_ranges pages;	/* neither dirty nor clean while in here */
 	struct altmmap_table cut;	/* of those pages */
 	struct altmmap_room room;
+	bool applied;			/* the file has all of it */
 };
 
 /* Mark the pages of a commit that is over, unless they are dirty again. */
@@ -228,6 +229,7 @@ static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit
 	if (touched)
 		altmmap_guard_update(&backing->guard, journal);
 	commit_uncache(backing, commit);
+	commit->applied = !err;
 	return err ?: altmmap_guard_confirm(&backing->guard, journal);
 }
 
@@ -244,6 +246,18 @@ static void commit_reached_file(struct altmmap_backing *backing)
 {
 	backing->cache.size = backing->journal.size;
 	backing->cache.epoch++;
+}
+
+/* The same for a commit whose pages stay dirty, as its caller was told that it had failed. */
+static void commit_reached_file_anyway(struct altmmap_backing *backing)
+{
+	struct altmmap_object *obj = backing->cache.object;
+
+	down_write(&obj->barrier);
+	altmmap_prints_forget(&backing->cache, 0, ALTMMAP_END);
+	commit_reached_file(backing);
+	backing->cache.torn = false;
+	altmmap_barrier_unlock(obj);
 }
 
 static void commit_end(struct altmmap_backing *backing, struct commit *commit, bool done)
@@ -279,6 +293,8 @@ static int commit_run(struct altmmap_backing *backing)
 	altmmap_cut_close(&commit.cut);
 	if (!cut)
 		commit_end(backing, &commit, !err);
+	if (err && commit.applied)
+		commit_reached_file_anyway(backing);
 	altmmap_ranges_clear(&commit.pages);
 	altmmap_room_free(&commit.room);
 	return cut == -ENODATA ? 0 : err;
@@ -287,11 +303,10 @@ static int commit_run(struct altmmap_backing *backing)
 /*
  * A commit that reached the journal but not the file has to be finished before
  * the journal is overwritten: until then the journal is all that can mend the
- * file. Its pages stay dirty, as its caller was told.
+ * file.
  */
 static int commit_recover(struct altmmap_backing *backing)
 {
-	struct altmmap_object *obj = backing->cache.object;
 	struct altmmap_journal *journal = &backing->journal;
 	bool ours;
 	int err;
@@ -301,21 +316,20 @@ static int commit_recover(struct altmmap_backing *backing)
 		return err;
 	err = commit_apply(backing);
 	altmmap_guard_update(&backing->guard, journal);
-	if (err)
-		return err;
-
-	down_write(&obj->barrier);
-	altmmap_prints_forget(&backing->cache, 0, ALTMMAP_END);
-	commit_reached_file(backing);
-	altmmap_barrier_unlock(obj);
-	return 0;
+	if (!err)
+		commit_reached_file_anyway(backing);
+	return err;
 }
 
-static void commit_revert(struct altmmap_object *obj)
+/* Changes are dropped even over a half-written file. Loads then fail, until a later run mends it. */
+static void commit_revert(struct altmmap_backing *backing)
 {
+	struct altmmap_object *obj = backing->cache.object;
+
 	down_write(&obj->barrier);
+	backing->cache.torn = backing->unapplied;
 	altmmap_revert(obj);
-	altmmap_prints_forget(altmmap_cache(obj), 0, ALTMMAP_END);
+	altmmap_prints_forget(&backing->cache, 0, ALTMMAP_END);
 	altmmap_barrier_unlock(obj);
 }
 
@@ -324,8 +338,8 @@ int altmmap_commit_run(struct altmmap_backing *backing, bool revert)
 {
 	int err = backing->unapplied ? commit_recover(backing) : 0;
 
-	if (!err && revert)
-		commit_revert(backing->cache.object);
+	if (revert)
+		commit_revert(backing);
 	else if (!err)
 		err = commit_run(backing);
 	return altmmap_disk_error(err);

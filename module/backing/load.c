@@ -219,8 +219,8 @@ static int load_store(struct altmmap_object *obj, struct load *load)
 
 	if (!altmmap_in_file(obj, load->index) || altmmap_cache(obj)->epoch != load->epoch)
 		return 0;
-	if (load->err)
-		return load->err;
+	if (load->err || altmmap_cache(obj)->torn)
+		return load->err ?: -EIO;
 
 	/* Some of the pages may have been punched or truncated meanwhile. */
 	nr = min_t(pgoff_t, load->nr, altmmap_cache_end(obj, load->index) - load->index);
@@ -266,6 +266,41 @@ static int load_exclusive(struct altmmap_object *obj, pgoff_t index)
 	err = wait_for_completion_killable(&load->done) ? -EINTR : load_store(obj, load);
 	kref_put(&load->ref, load_release);
 	return err;
+}
+
+/* Narrow the load to the file's next run of data. What cannot be told counts as data. */
+static void seek_work(struct work_struct *work)
+{
+	struct load *load = container_of(work, struct load, work);
+	loff_t from = altmmap_disk_next_data(load->file, altmmap_bytes(load->index));
+	loff_t to = vfs_llseek(load->file, from, SEEK_HOLE);
+
+	load->index = from >> PAGE_SHIFT;
+	load->length = (to > from ? to : LLONG_MAX) - altmmap_bytes(load->index);
+	load_finish(load);
+}
+
+/* The next run of the file, from @index on, that is worth loading. Under the barrier. */
+struct altmmap_span altmmap_load_seek(struct altmmap_object *obj, pgoff_t index)
+{
+	struct load *load = kzalloc(sizeof(*load), GFP_KERNEL_ACCOUNT);
+	struct altmmap_span data = { index, ALTMMAP_END };
+
+	if (!load)
+		return data;
+	kref_init(&load->ref);
+	kref_get(&load->ref);
+	load->file = get_file(altmmap_cache(obj)->file);
+	load->index = index;
+	init_completion(&load->done);
+	INIT_WORK(&load->work, seek_work);
+	queue_work(load_queue, &load->work);
+	if (!wait_for_completion_killable(&load->done))
+		data = (struct altmmap_span) {
+			load->index, load->index + DIV_ROUND_UP(load->length, PAGE_SIZE)
+		};
+	kref_put(&load->ref, load_release);
+	return data;
 }
 
 int altmmap_load(struct altmmap_object *obj, pgoff_t index, bool exclusive)

@@ -4,6 +4,11 @@
 
 #include "backing/cache.h"
 
+struct altmmap_span {
+	pgoff_t start, end;
+};
+
+struct altmmap_span altmmap_load_seek(struct altmmap_object *obj, pgoff_t index);
 int altmmap_load(struct altmmap_object *obj, pgoff_t index, bool exclusive);
 
 int altmmap_load_init(void);

@@ -65,13 +65,13 @@ int altmmap_writer_exclude(struct altmmap_object *obj, struct file *file)
 	return err;
 }
 
-/* Neither close nor munmap can report a failure. The pages stay dirty. */
+/* Neither close nor munmap can report a failure. */
 static void writer_settle(struct altmmap_backing *backing, long request)
 {
 	int err = altmmap_worker_wait(backing, request);
 
 	if (err && err != -EINTR)
-		pr_warn_ratelimited("altmmap: %pD: its writer has gone, but its changes remain: %pe\n",
+		pr_warn_ratelimited("altmmap: %pD: its writer has gone, and the file is not up to date: %pe\n",
 				    backing->cache.file, ERR_PTR(err));
 }
 

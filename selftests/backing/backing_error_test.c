@@ -170,10 +170,17 @@ TEST_F_TIMEOUT(failure, forced_destroy_leaves_one_state, 120)
 TEST_F_TIMEOUT(failure, next_transaction_starts_from_one_state, 120)
 {
 	struct backed *b = &self->rig.b;
+	int reader;
 
 	fail_to_commit(_metadata, self, variant, ALTMMAP_TRANSACTIONAL);
 	b->map[8 * PAGE] = 'x';
+	reader = node_open(b->node, O_RDONLY);
 	backed_unmap(b);
+	if (TORN)
+		EXPECT_ERRNO(EIO, byte_at(reader, 8 * PAGE));
+	else
+		EXPECT_TRUE(is_old(reader));
+	close(reader);
 	ASSERT_OK(mend(self));
 	ASSERT_OK(backed_map(b));
 	EXPECT_TRUE(TORN ? is_new(b->fd) : is_old(b->fd));

@@ -238,4 +238,24 @@ TEST_F(backed, no_power_cuts_reserving_or_holes)
 	EXPECT_EQ(b->size, lseek(b->fd, 0, SEEK_HOLE));
 }
 
+BACKED_FIXTURE(sparse, NULL, 4);
+
+/* One snapshot is from before the growth, and the other shares all the holes. */
+TEST_F(sparse, shrinks_without_loading_its_holes)
+{
+	struct backed *b = &self->b;
+	int early, late;
+
+	ASSERT_OK(backed_start(b, 0, 0));
+	early = snapshot_take(b->fd);
+	ASSERT_OK(ioc_resize(b->fd, TiB) ?: write_bytes(b->fd, TiB / 2, PAGE, 'm') ?: fsync(b->fd));
+	late = snapshot_take(b->fd);
+	ASSERT_OK(write_text("2", "/proc/sys/vm/drop_caches"));
+	ASSERT_OK(ioc_resize(b->fd, PAGE) ?: fsync(b->fd));
+	EXPECT_TRUE(reads_as_created(early, 0, 4));
+	EXPECT_TRUE(reads_as_created(late, 0, 4));
+	EXPECT_TRUE(reads_as(late, TiB / 2, PAGE, 'm'));
+	EXPECT_TRUE(reads_as(late, TiB / 2 + PAGE, PAGE, 0));
+}
+
 TEST_HARNESS_MAIN
