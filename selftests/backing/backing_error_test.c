@@ -176,10 +176,8 @@ TEST_F_TIMEOUT(failure, next_transaction_starts_from_one_state, 120)
 	b->map[8 * PAGE] = 'x';
 	reader = node_open(b->node, O_RDONLY);
 	backed_unmap(b);
-	if (TORN)
-		EXPECT_ERRNO(EIO, byte_at(reader, 8 * PAGE));
-	else
-		EXPECT_TRUE(is_old(reader));
+	EXPECT_EQ(TORN ? EIO : 0, ERRNO_OF(byte_at(reader, 8 * PAGE)));
+	EXPECT_EQ(!TORN, is_old(reader));
 	close(reader);
 	ASSERT_OK(mend(self));
 	ASSERT_OK(backed_map(b));
