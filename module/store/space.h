@@ -58,10 +58,11 @@ static inline void altmmap_folio_release(struct folio *folio)
 /*
  * A blank folio is a base page that a load found as a hole. It is clean, so that a memory
  * failure under it signals nobody, and has private data, so that eviction has to ask us.
+ * Migration carries that over only if it is not NULL.
  */
 static inline void altmmap_folio_set_blank(struct folio *folio)
 {
-	folio_attach_private(folio, NULL);
+	folio_attach_private(folio, folio->mapping);
 	folio_clear_dirty(folio);
 }
 

@@ -237,4 +237,25 @@ TEST_F(unwritten, is_not_evicted)
 	EXPECT_EQ(1, resident);
 }
 
+#define KPF_PRIVATE 35
+
+/* Private data holds a reference, so a page that left it behind would never be freed. */
+TEST_F(unwritten, moves_with_its_private_data)
+{
+	int frames = open("/proc/kpageflags", O_RDONLY);
+	char *p = map_shared(&self->obj);
+	uint64_t before, after;
+
+	REQUIRE(NEED_NUMA);
+	ASSERT_EQ(0, try_load(p).value);
+	ASSERT_EQ(8, pread(frames, &before, 8, frame_at(p) * 8));
+	ASSERT_OK(numa_move(p, PAGE, 0) ?: numa_move(p, PAGE, 1));
+	ASSERT_EQ(0, try_load(p).value);
+	ASSERT_EQ(8, pread(frames, &after, 8, frame_at(p) * 8));
+	EXPECT_EQ(before >> KPF_PRIVATE & 1, after >> KPF_PRIVATE & 1);
+	ASSERT_OK(madvise(p, PAGE, MADV_DONTNEED) ?: drop_caches());
+	if (variant->way != WAY_TMPFS)
+		EXPECT_EQ(1, pages_in_core(p, PAGE));
+}
+
 TEST_HARNESS_MAIN
