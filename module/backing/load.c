@@ -272,9 +272,11 @@ static int load_exclusive(struct altmmap_object *obj, pgoff_t index)
 static void seek_work(struct work_struct *work)
 {
 	struct load *load = container_of(work, struct load, work);
-	loff_t from = altmmap_disk_next_data(load->file, altmmap_bytes(load->index));
-	loff_t to = vfs_llseek(load->file, from, SEEK_HOLE);
+	loff_t pos = altmmap_bytes(load->index), from, to;
 
+	/* What a file has lost behind our back is no hole, so a load has to fail there. */
+	from = min(altmmap_disk_next_data(load->file, pos), max(pos, altmmap_disk_size(load->file)));
+	to = vfs_llseek(load->file, from, SEEK_HOLE);
 	load->index = from >> PAGE_SHIFT;
 	load->length = (to > from ? to : LLONG_MAX) - altmmap_bytes(load->index);
 	load_finish(load);

@@ -258,4 +258,17 @@ TEST_F(sparse, shrinks_without_loading_its_holes)
 	EXPECT_TRUE(reads_as(late, TiB / 2 + PAGE, PAGE, 0));
 }
 
+TEST_F(sparse, what_was_cut_off_from_outside_is_no_hole)
+{
+	struct backed *b = &self->b;
+	int snapshot;
+
+	ASSERT_OK(backed_start(b, 0, 0));
+	snapshot = snapshot_take(b->fd);
+	ASSERT_OK(ftruncate(b->file, 2 * PAGE));
+	EXPECT_ERRNO(EIO, ioc_resize(b->fd, PAGE));
+	EXPECT_ERRNO(EIO, byte_at(snapshot, 3 * PAGE));
+	close(snapshot);
+}
+
 TEST_HARNESS_MAIN
