@@ -232,7 +232,7 @@ TEST_F(unwritten, is_not_evicted)
 
 	ASSERT_EQ(0, try_load(p).value);
 	ASSERT_OK(madvise(p, PAGE, MADV_DONTNEED));
-	ASSERT_EQ(0, posix_fadvise(self->obj.fd, 0, 0, POSIX_FADV_DONTNEED));
+	ASSERT_OK(drop_caches());
 	ASSERT_OK(mincore(p, PAGE, &resident));
 	EXPECT_EQ(1, resident);
 }
