@@ -33,7 +33,10 @@ FIXTURE_TEARDOWN_PARENT(failed_flush)
 	EXPECT_OK(umount2(self->dir, MNT_DETACH) ?: rmdir(self->dir));
 }
 
-/* The first commit gives the journal its blocks, so the flush that fails is not ext4's own. */
+/*
+ * The first commit gives the journal its blocks, so the flush that fails is not ext4's own.
+ * The two before it are: they put the mark on the disk.
+ */
 static void fail_to_commit(struct __test_metadata *_metadata, FIXTURE_DATA(failed_flush) * self,
 			   unsigned int flags)
 {
@@ -43,7 +46,7 @@ static void fail_to_commit(struct __test_metadata *_metadata, FIXTURE_DATA(faile
 	b->map[0] = 'a';
 	ASSERT_OK(fsync(b->fd) ?: syncfs(b->file));
 	b->map[0] = 'x';
-	ASSERT_OK(RULE(self->image, SYNC, .times = 1, .error = EIO));
+	ASSERT_OK(RULE(self->image, SYNC, .skip = 2, .times = 1, .error = EIO));
 	ASSERT_ERRNO(EIO, fsync(b->fd));
 	EXPECT_EQ(1, rule_info(self->image, 0).fired);
 	EXPECT_EQ('a', byte_at(b->file, 0));

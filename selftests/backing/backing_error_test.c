@@ -307,7 +307,7 @@ TEST_F_TIMEOUT(io, load_holds_no_lock_and_can_be_killed, 120)
 /* The pages have been cut, and the commit goes on to its first flush. */
 static bool holds_commit(int journal)
 {
-	return size_of(journal) > JOURNAL_BODY + 2 * PAGE;
+	return byte_at(journal, JOURNAL_BODY + PAGE) == 'a';
 }
 
 TEST_F_TIMEOUT(io, writers_do_not_wait_for_the_disk, 120)

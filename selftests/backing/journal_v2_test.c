@@ -114,8 +114,6 @@ TEST_F(v2, module_writes_the_format)
 	prng_fill(&state, old, old_size);
 	ASSERT_EQ(old_size, pwrite(b->file, old, old_size, 0));
 	begin(b, old_size, 0);
-	j.header.state = htole32(JOURNAL_IDLE);
-	journal_seal_header(&j);
 	journal_add_v2(&j, b->file, RECORD_DATA, 0, PAGE, 'a');
 	journal_add_v2(&j, b->file, RECORD_ZEROES, PAGE, PAGE, 0);
 	journal_add_v2(&j, b->file, RECORD_DATA, 3 * PAGE, RECORD_MAX, 'b');
@@ -125,6 +123,10 @@ TEST_F(v2, module_writes_the_format)
 	ASSERT_OK(write_bytes(b->fd, 0, PAGE, 'a') ?: ioc_punch(b->fd, PAGE, PAGE));
 	ASSERT_OK(write_bytes(b->fd, 3 * PAGE, RECORD_MAX + 3, 'b') ?: fsync(b->fd));
 	journal_load(&written, b->journal);
+	EXPECT_NE(0, written.header.id);
+	j.header.id = written.header.id;
+	j.header.state = htole32(JOURNAL_IDLE);
+	journal_seal_header(&j);
 	EXPECT_EQ(j.length, written.length);
 	EXPECT_EQ(0, memcmp(written.bytes, j.bytes, j.length));
 }

@@ -228,13 +228,12 @@ TEST_F(unwritten, is_lost_once_it_is_written)
 TEST_F(unwritten, is_not_evicted)
 {
 	char *p = map_shared(&self->obj);
-	unsigned char resident = 0;
 
 	ASSERT_EQ(0, try_load(p).value);
 	ASSERT_OK(madvise(p, PAGE, MADV_DONTNEED));
 	ASSERT_OK(drop_caches());
-	ASSERT_OK(mincore(p, PAGE, &resident));
-	EXPECT_EQ(1, resident);
+	/* tmpfs may let it go, and has the means to notice. */
+	EXPECT_GE(pages_in_core(p, PAGE), variant->way != WAY_TMPFS);
 }
 
 #define KPF_PRIVATE 35
