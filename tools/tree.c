@@ -96,7 +96,7 @@ static void write_blocks(struct history *history, int fd, const struct node *fil
 /* Without group execution, the setgid bit grants nothing. */
 mode_t without_set_id(mode_t mode)
 {
-	return mode & ~(S_ISUID | (mode & S_IXGRP ? S_ISGID : 0));
+	return mode & ~(S_ISUID | (mode & 0010 ? S_ISGID : 0));
 }
 
 static bool cell_goes_back(const struct cell *cell)

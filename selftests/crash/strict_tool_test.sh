@@ -212,11 +212,11 @@ powercut_takes_privileges_away()
 	mount_altmmap
 	cd "$mnt"
 	for name in changed removed same; do
-		echo old >$name
+		echo old >"$name"
 	done
 	altmmapctl powercut . --arm --strict
 	for name in changed removed; do
-		echo new >$name
+		echo new >"$name"
 	done
 	chmod 6755 changed removed same
 	rm removed
