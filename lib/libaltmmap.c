@@ -171,3 +171,8 @@ int altmmap_read_log(int fd, struct altmmap_log *log, size_t size)
 {
 	return call_sized(fd, ALTMMAP_IOC_LOG, log, size);
 }
+
+int altmmap_follow_output(int fd, int output, __u32 flags)
+{
+	return ioctl(fd, ALTMMAP_IOC_FOLLOW, &(struct altmmap_follow) { output, flags });
+}

@@ -55,6 +55,7 @@ int altmmap_disarm(int fd);
 int altmmap_cut_power(int fd, const struct altmmap_cut *cut, size_t size);
 int altmmap_get_power(int fd, struct altmmap_power *power, size_t size);
 int altmmap_read_log(int fd, struct altmmap_log *log, size_t size);
+int altmmap_follow_output(int fd, int output, __u32 flags);
 
 #ifdef __cplusplus
 }

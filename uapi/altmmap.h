@@ -263,18 +263,32 @@ struct altmmap_rule_info {
 #define ALTMMAP_ARM_RECORD	(1U << 0)
 /* Also record each write, and count directory operations and directory syncs as syncs. */
 #define ALTMMAP_ARM_STRICT	(1U << 1)
+/*
+ * The caller tests its descendants: only their sync and syncfs calls count, and their
+ * io_uring writes are slow to start, so that a sync which is not linked to them overtakes.
+ */
+#define ALTMMAP_ARM_TRIAL	(1U << 2)
+/* Record, and log each write call as ALTMMAP_EVENT_WRITE. */
+#define ALTMMAP_ARM_WRITES	(1U << 3)
+/* The pages that a failed sync drops are evicted at once, so reads get the synced data. */
+#define ALTMMAP_ARM_EVICT	(1U << 4)
+/* The module only keeps these bits, for whoever carries out the cut. */
+#define ALTMMAP_ARM_LABEL	0x00ff0000U
 
 /* While the power is off, fsync and msync wait for it before they fail. */
 #define ALTMMAP_CUT_HOLD	(1U << 0)
 /* Cut nothing, but fail the Nth sync of one file with EIO, as ALTMMAP_RULE_LOSE would. */
 #define ALTMMAP_CUT_FAIL	(1U << 1)
+/* Cut nothing, but fail the Nth write call with ENOSPC, or let it write only half. */
+#define ALTMMAP_CUT_FAIL_WRITE	(1U << 2)
+#define ALTMMAP_CUT_SHORT_WRITE	(1U << 3)
 
 /**
  * struct altmmap_cut - cut the power
  * @at_sync: 0 for now; N for just before the Nth sync from now
  * @seed: fixes which unsynced pages survive
  * @keep_percent: each unsynced page's chance to survive, 0 to 100
- * @flags: ALTMMAP_CUT_HOLD or ALTMMAP_CUT_FAIL, with @at_sync only
+ * @flags: at most one ALTMMAP_CUT_*, with @at_sync only
  */
 struct altmmap_cut {
 	__aligned_u64 at_sync;
@@ -292,7 +306,7 @@ struct altmmap_cut {
  * @syncs: syncs that took effect since arming
  * @cut_in: syncs until the scheduled cut, that one included; 0 for none
  * @state: ALTMMAP_POWER_DISARMED, ALTMMAP_POWER_ARMED or ALTMMAP_POWER_OFF
- * @flags: ALTMMAP_ARM_RECORD and ALTMMAP_ARM_STRICT, as armed
+ * @flags: ALTMMAP_ARM_*, as armed
  * @pad: another name for @flags
  */
 struct altmmap_power {
@@ -313,6 +327,7 @@ struct altmmap_power {
 #define ALTMMAP_EVENT_DATA	3	/* sectors of one page follow, unless all are zeroes */
 #define ALTMMAP_EVENT_HOLE	4
 #define ALTMMAP_EVENT_SAMPLE	5	/* ALTMMAP_LOG_SAMPLE begins, or with no @length ends */
+#define ALTMMAP_EVENT_WRITE	6	/* a write call begins; if failed, with what is left of it */
 /* Syncs: of a file's range, of a directory, or of everything. */
 #define ALTMMAP_EVENT_FSYNC	16
 #define ALTMMAP_EVENT_FDATASYNC	17
@@ -328,9 +343,11 @@ struct altmmap_power {
 #define ALTMMAP_EVENT_EXCHANGE	36
 /* An inode that is to lose a name. @offset is its device, and a symlink's target follows. */
 #define ALTMMAP_EVENT_INODE	48
+/* A point to cut at has come, and the followed file has @length bytes. */
+#define ALTMMAP_EVENT_POINT	49
 
 #define ALTMMAP_EVENT_CUT	(1U << 0)	/* the power was cut instead */
-#define ALTMMAP_EVENT_FAILED	(1U << 1)	/* a sync that dropped its pages */
+#define ALTMMAP_EVENT_FAILED	(1U << 1)	/* a sync that dropped its pages, or a write */
 
 /**
  * struct altmmap_event - one entry of a log. It never grows. Skip unknown types.
@@ -385,6 +402,19 @@ struct altmmap_log {
 	__u32 pad;
 };
 
+/* Also record all changes before each point, so that one log serves a cut at any of them. */
+#define ALTMMAP_FOLLOW_ALL	(1U << 0)
+
+/**
+ * struct altmmap_follow - log the size of a program's output at each point
+ * @fd: a memfd, or another regular file on tmpfs; it stays open until disarming
+ * @flags: ALTMMAP_FOLLOW_ALL
+ */
+struct altmmap_follow {
+	__s32 fd;
+	__u32 flags;
+};
+
 #define ALTMMAP_IOC_TYPE	0xbc
 
 /* On the control node. Those that make a node return its number. */
@@ -417,11 +447,12 @@ struct altmmap_log {
 #define ALTMMAP_IOC_RULE_CLEAR	_IOW(ALTMMAP_IOC_TYPE, 0x31, struct altmmap_flags)
 #define ALTMMAP_IOC_RULE_INFO	_IOWR(ALTMMAP_IOC_TYPE, 0x32, struct altmmap_rule_info)
 
-/* On an object, or on any directory of a mount. ARM takes ALTMMAP_ARM_RECORD and _STRICT. */
+/* On an object, or on any directory of a mount. ARM takes ALTMMAP_ARM_*. */
 #define ALTMMAP_IOC_ARM		_IOW(ALTMMAP_IOC_TYPE, 0x40, struct altmmap_flags)
 #define ALTMMAP_IOC_DISARM	_IOW(ALTMMAP_IOC_TYPE, 0x41, struct altmmap_flags)
 #define ALTMMAP_IOC_CUT		_IOW(ALTMMAP_IOC_TYPE, 0x42, struct altmmap_cut)
 #define ALTMMAP_IOC_POWER	_IOR(ALTMMAP_IOC_TYPE, 0x43, struct altmmap_power)
 #define ALTMMAP_IOC_LOG		_IOWR(ALTMMAP_IOC_TYPE, 0x44, struct altmmap_log)
+#define ALTMMAP_IOC_FOLLOW	_IOW(ALTMMAP_IOC_TYPE, 0x45, struct altmmap_follow)
 
 #endif /* _UAPI_ALTMMAP_H */

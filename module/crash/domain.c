@@ -3,6 +3,7 @@
 
 #include <linux/capability.h>
 #include <linux/cred.h>
+#include <linux/file.h>
 #include <linux/slab.h>
 
 #include "crash/domain.h"
@@ -24,12 +25,6 @@ struct altmmap_domain *altmmap_domain_above(struct altmmap_rig *rig, struct dent
 	return nearest;
 }
 
-/* A file can be given away while it is armed, so a cut asks again. */
-bool altmmap_domain_takes(struct altmmap_domain *domain, struct altmmap_object *obj)
-{
-	return altmmap_domain_owns(domain, obj->inode);
-}
-
 static int member_start(struct altmmap_armed *armed)
 {
 	struct altmmap_object *obj = armed->obj;
@@ -39,8 +34,10 @@ static int member_start(struct altmmap_armed *armed)
 		return err;
 	err = altmmap_barrier_sync(obj, 0, ALTMMAP_END) ?: altmmap_barrier_watch(obj, &armed->watch);
 	if (!err) {
-		err = armed->domain->flags ? altmmap_record_start(armed) :
-					     altmmap_cut(obj, &armed->durable, NULL);
+		if (altmmap_domain_keeps_cuts(armed->domain))
+			err = altmmap_cut(obj, &armed->durable, NULL);
+		if (!err && altmmap_domain_records(armed->domain))
+			err = altmmap_record_start(armed);
 		if (err)
 			altmmap_barrier_unwatch(obj, &armed->watch);
 	}
@@ -104,6 +101,8 @@ static struct altmmap_domain *domain_new(u32 flags)
 		INIT_LIST_HEAD(&domain->members);
 		altmmap_stream_init(&domain->log);
 		domain->flags = flags;
+		if (flags & ALTMMAP_ARM_TRIAL)
+			domain->tester = get_pid(task_tgid(current));
 	}
 	return domain;
 }
@@ -112,8 +111,7 @@ static struct altmmap_domain *domain_new(u32 flags)
 void altmmap_domain_switch_on(struct altmmap_rig *rig, struct altmmap_domain *domain)
 {
 	domain->off = false;
-	domain->fail_in = 0;
-	domain->cut = (struct altmmap_cut) {};
+	altmmap_domain_unschedule(domain);
 	WRITE_ONCE(rig->power_ons, rig->power_ons + 1);
 	wake_up_all(&rig->power_wait);
 }
@@ -131,6 +129,9 @@ void altmmap_domain_free(struct altmmap_rig *rig, struct altmmap_domain *domain)
 	/* This can evict only directories, which do not take the rig's lock. */
 	dput(domain->dir);
 	put_pid(domain->cutter);
+	put_pid(domain->tester);
+	if (domain->output)
+		fput(domain->output);
 	altmmap_stream_free(&domain->log);
 	kfree(domain);
 }

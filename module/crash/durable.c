@@ -78,6 +78,25 @@ static int durable_write_size(struct altmmap_armed *armed)
 	return altmmap_cut_update(obj, &armed->durable, altmmap_end(obj), ALTMMAP_END);
 }
 
+static void remove_privs(struct altmmap_object *obj)
+{
+	struct altmmap_rig *rig = altmmap_subject(obj)->rig;
+
+	if (rig->remove_privs)
+		rig->remove_privs(obj->inode);
+}
+
+/* A failed sync has left pages clean, and they are evicted: the object has the disk's again. */
+static int durable_evict(struct altmmap_armed *armed, pgoff_t start, pgoff_t end)
+{
+	struct altmmap_diff diff = unsynced(armed, end);
+
+	if (altmmap_sealed(armed->obj) || altmmap_diff_next_page(&diff, start) >= end)
+		return 0;
+	remove_privs(armed->obj);
+	return altmmap_restore_range(armed->obj, &armed->durable, start, end);
+}
+
 /* Sync a range, or @lose it. All pages there could be, from 0 to ALTMMAP_END, stand for fsync. */
 int altmmap_durable_sync(struct altmmap_armed *armed, pgoff_t start, pgoff_t end, bool lose)
 {
@@ -88,9 +107,12 @@ int altmmap_durable_sync(struct altmmap_armed *armed, pgoff_t start, pgoff_t end
 		return err;
 
 	err = altmmap_barrier_sync(obj, start, end);
-	if (!err)
+	/* A recording needs what the watch has. */
+	if (!err && !altmmap_domain_records(armed->domain))
 		durable_catch_up(armed);
-	if (!err && lose) {
+	if (!err && lose && armed->domain->flags & ALTMMAP_ARM_EVICT) {
+		err = durable_evict(armed, start, min(end, altmmap_end(obj)));
+	} else if (!err && lose) {
 		err = durable_drop(armed, start, min(end, altmmap_end(obj)));
 	} else if (!err) {
 		err = durable_write(armed, start, end);
@@ -140,14 +162,6 @@ int altmmap_durable_keep(struct altmmap_armed *armed, const struct altmmap_cut *
 		altmmap_barrier_unlock(armed->obj);
 	}
 	return err;
-}
-
-static void remove_privs(struct altmmap_object *obj)
-{
-	struct altmmap_rig *rig = altmmap_subject(obj)->rig;
-
-	if (rig->remove_privs)
-		rig->remove_privs(obj->inode);
 }
 
 static int durable_restore(struct altmmap_armed *armed)

@@ -2,7 +2,7 @@
 #ifndef ALTMMAP_DURABLE_H
 #define ALTMMAP_DURABLE_H
 
-#include "crash/domain.h"
+#include "crash/armed.h"
 
 int altmmap_durable_sync(struct altmmap_armed *armed, pgoff_t start, pgoff_t end, bool lose);
 int altmmap_durable_keep(struct altmmap_armed *armed, const struct altmmap_cut *cut);

@@ -137,9 +137,12 @@ struct altmmap_verdict altmmap_inject_judge(struct altmmap_rig *rig,
 /* Sit out the delay and return the error. */
 int altmmap_inject_serve(struct altmmap_verdict verdict)
 {
-	/* Not in jiffies, which can lag and then leap in a guest. */
-	ktime_t deadline = ktime_add_ms(ktime_get(), verdict.delay_ms);
+	ktime_t deadline;
 
+	if (!verdict.delay_ms)
+		return verdict.err;
+	/* Not in jiffies, which can lag and then leap in a guest. */
+	deadline = ktime_add_ms(ktime_get(), verdict.delay_ms);
 	while (ktime_before(ktime_get(), deadline)) {
 		if (fatal_signal_pending(current))
 			return -EINTR;

@@ -13,12 +13,19 @@ static struct altmmap_domain *dir_recorder(struct altmmap_rig *rig, struct dentr
 {
 	struct altmmap_domain *domain = altmmap_domain_above(rig, dir);
 
-	return domain && domain->flags && altmmap_domain_owns(domain, d_inode(dir)) ? domain : NULL;
+	return domain && altmmap_domain_records(domain) && altmmap_domain_owns(domain, d_inode(dir)) ?
+	       domain : NULL;
 }
 
 static struct altmmap_domain *only_strict(struct altmmap_domain *domain)
 {
 	return domain && domain->flags & ALTMMAP_ARM_STRICT ? domain : NULL;
+}
+
+/* The reader of such a recording follows each name through it. */
+static struct altmmap_domain *only_closed(struct altmmap_domain *domain)
+{
+	return domain && domain->record_all ? domain : only_strict(domain);
 }
 
 static bool is_off(struct altmmap_rig *rig, struct dentry *dentry)
@@ -93,7 +100,7 @@ static int naming_admit(struct altmmap_rig *rig, struct altmmap_naming *op, stru
 	strict = only_strict(op->domain);
 
 	/* The recording has to know both ends. */
-	if (other_dir && strict != only_strict(dir_recorder(rig, other_dir)))
+	if (other_dir && only_closed(op->domain) != only_closed(dir_recorder(rig, other_dir)))
 		return -EXDEV;
 	if (other_dir && op->domain != dir_recorder(rig, other_dir))
 		op->domain = NULL;

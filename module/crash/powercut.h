@@ -2,7 +2,7 @@
 #ifndef ALTMMAP_POWERCUT_H
 #define ALTMMAP_POWERCUT_H
 
-#include "crash/domain.h"
+#include "crash/rig.h"
 
 /* What a power ioctl was called on: an object, or else a directory. */
 struct altmmap_target {
@@ -11,14 +11,11 @@ struct altmmap_target {
 	struct dentry *dir;
 };
 
-/* The rig's lock is held for these. */
-struct altmmap_domain *altmmap_target_domain(const struct altmmap_target *target);
-int altmmap_target_controls(const struct altmmap_target *target, struct altmmap_domain *domain);
-
-/* These take it. */
 int altmmap_power_arm(const struct altmmap_target *target, u32 flags);
 int altmmap_power_disarm(const struct altmmap_target *target);
 int altmmap_power_cut(const struct altmmap_target *target, const struct altmmap_cut *cut);
 int altmmap_power_state(const struct altmmap_target *target, struct altmmap_power *state);
+int altmmap_power_follow(const struct altmmap_target *target, const struct altmmap_follow *arg);
+int altmmap_power_log(const struct altmmap_target *target, struct altmmap_log *arg);
 
 #endif

@@ -4,8 +4,6 @@
  * User space works out from that all the states that a cut could leave.
  */
 
-#include <linux/uaccess.h>
-
 #include "crash/record.h"
 #include "share/find.h"
 #include "share/member.h"
@@ -137,31 +135,19 @@ int altmmap_record_changes(struct altmmap_armed *armed, pgoff_t start, pgoff_t e
 }
 
 /* If this is killed, the watch still has the pages, and only a state on the way is missed. */
-void __altmmap_record_write(struct altmmap_object *obj, loff_t from, loff_t to)
+void altmmap_record_write(struct altmmap_armed *armed, loff_t from, loff_t to)
 {
-	struct altmmap_subject *subject = altmmap_subject(obj);
-	struct altmmap_armed *armed;
-
-	if (mutex_lock_killable(&subject->rig->lock))
-		return;
-	armed = subject->armed;
-	if (!armed || !(armed->domain->flags & ALTMMAP_ARM_STRICT) || armed->domain->off ||
-	    !altmmap_domain_takes(armed->domain, obj))
-		goto out;
-
 	if (from == to) {
 		altmmap_record_changes(armed, 0, ALTMMAP_END);
-	} else if (!altmmap_barrier_lock(obj)) {
+	} else if (!altmmap_barrier_lock(armed->obj)) {
 		record_size(armed);
 		record_range(armed, round_down(from, ALTMMAP_SECTOR), round_up(to, ALTMMAP_SECTOR));
-		altmmap_barrier_unlock(obj);
+		altmmap_barrier_unlock(armed->obj);
 	}
-out:
-	mutex_unlock(&subject->rig->lock);
 }
 
 /* Catch the pages of mappings in the state that they are in just now. */
-static int record_sample(struct altmmap_domain *domain)
+int altmmap_record_sample(struct altmmap_domain *domain)
 {
 	struct altmmap_event mark = { .type = ALTMMAP_EVENT_SAMPLE };
 	struct altmmap_armed *armed;
@@ -181,52 +167,22 @@ static int record_sample(struct altmmap_domain *domain)
 	return err;
 }
 
-static ssize_t record_get(const struct altmmap_target *target, struct altmmap_log *arg, u64 done,
-			  void *page)
+/* A point to cut at has come. What the output holds was printed before the changes are looked at. */
+void altmmap_record_point(struct altmmap_domain *domain)
 {
-	struct altmmap_domain *domain;
-	ssize_t ret;
+	struct altmmap_event event = { .type = ALTMMAP_EVENT_POINT, .point = domain->points };
+	struct altmmap_armed *armed;
 
-	if (mutex_lock_killable(&target->rig->lock))
-		return -EINTR;
-	domain = altmmap_target_domain(target);
-	ret = domain && domain->flags ? altmmap_target_controls(target, domain) : -ENODATA;
-	if (!ret && !done && arg->flags & ALTMMAP_LOG_SAMPLE)
-		ret = record_sample(domain);
-	if (!ret) {
-		arg->size = domain->log.size;
-		ret = altmmap_stream_get(&domain->log, arg->offset + done, page);
-	}
-	mutex_unlock(&target->rig->lock);
-	return min_t(s64, ret, arg->length - done);
-}
-
-/* The buffer may be slow to fault in, so it is filled without the rig's lock. */
-int altmmap_record_read(const struct altmmap_target *target, struct altmmap_log *arg)
-{
-	u64 done = 0;
-	ssize_t ret;
-	void *page;
-
-	if (arg->flags & ~ALTMMAP_LOG_SAMPLE || arg->pad)
-		return -EINVAL;
-	if (!altmmap_range_fits(arg->offset, arg->length))
-		return -EFBIG;
-	page = (void *)__get_free_page(GFP_KERNEL_ACCOUNT);
-	if (!page)
-		return -ENOMEM;
-
-	while ((ret = record_get(target, arg, done, page)) > 0) {
-		if (copy_to_user(u64_to_user_ptr(arg->buffer + done), page, ret))
-			ret = -EFAULT;
-		else if (fatal_signal_pending(current))
-			ret = -EINTR;
-		if (ret < 0)
+	if (!domain->output)
+		return;
+	event.length = i_size_read(file_inode(domain->output));
+	list_for_each_entry(armed, &domain->members, link) {
+		if (!domain->record_all)
 			break;
-		done += ret;
+		if (altmmap_watch_has_news(armed->obj, &armed->watch) ||
+		    armed->size != altmmap_size(armed->obj))
+			altmmap_record_changes(armed, 0, ALTMMAP_END);
 		cond_resched();
 	}
-	free_page((unsigned long)page);
-	arg->length = done;
-	return ret;
+	altmmap_stream_event(&domain->log, &event);
 }

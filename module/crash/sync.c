@@ -10,9 +10,14 @@
 
 static int member_sync(struct altmmap_armed *armed, pgoff_t start, pgoff_t end, bool lose)
 {
-	if (armed->domain->flags)
-		return altmmap_record_changes(armed, start, end);
-	return altmmap_durable_sync(armed, start, end, lose);
+	int err = 0;
+
+	armed->ring_writes = 0;
+	if (altmmap_domain_records(armed->domain))
+		err = altmmap_record_changes(armed, start, end);
+	if (!err && altmmap_domain_keeps_cuts(armed->domain))
+		err = altmmap_durable_sync(armed, start, end, lose);
+	return err;
 }
 
 int altmmap_power_sync_all(struct altmmap_domain *domain, bool lose)
@@ -33,7 +38,7 @@ static void power_off(struct altmmap_domain *domain)
 	struct altmmap_armed *armed;
 
 	list_for_each_entry(armed, &domain->members, link) {
-		if (domain->flags)
+		if (altmmap_domain_records(domain))
 			altmmap_record_changes(armed, 0, ALTMMAP_END);
 		else
 			altmmap_durable_keep(armed, &domain->cut);
@@ -46,6 +51,7 @@ static void power_off(struct altmmap_domain *domain)
 int altmmap_power_tick(struct altmmap_domain *domain)
 {
 	domain->points++;
+	altmmap_record_point(domain);
 	if (!domain->cut.at_sync || --domain->cut.at_sync)
 		return 0;
 	power_off(domain);
@@ -78,7 +84,7 @@ int altmmap_power_point(struct altmmap_domain *domain, struct altmmap_armed *arm
 	if (err)
 		return err;
 
-	if (domain->flags)
+	if (altmmap_domain_records(domain))
 		altmmap_stream_event(&domain->log, sync);
 	if (sync->flags)
 		return -EIO;
@@ -109,10 +115,13 @@ static bool caller_is_held(struct altmmap_rig *rig, struct altmmap_object *obj)
 {
 	struct altmmap_domain *domain;
 
+	/* A kernel thread, as for AIO, cannot be killed, and so neither could its program. */
+	if (current->flags & PF_KTHREAD)
+		return false;
 	if (obj)
 		return altmmap_subject(obj)->armed && domain_holds(altmmap_subject(obj)->armed->domain);
 	list_for_each_entry(domain, &rig->domains, link)
-		if (domain->flags && domain_holds(domain) && descends_from(domain->cutter))
+		if (altmmap_domain_records(domain) && domain_holds(domain) && descends_from(domain->cutter))
 			return true;
 	return false;
 }
@@ -168,6 +177,9 @@ static int domain_sync_rig(struct altmmap_domain *domain, u32 flags)
 {
 	struct altmmap_event sync = { .type = ALTMMAP_EVENT_SYNCFS, .flags = flags };
 
+	/* Others who sync the whole machine are no part of a trial. */
+	if (domain->tester && !descends_from(domain->tester))
+		return 0;
 	return altmmap_power_point(domain, NULL, &sync);
 }
 

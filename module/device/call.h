@@ -17,6 +17,7 @@ union altmmap_arg {
 	struct altmmap_flags flags;
 	struct altmmap_info info;
 	struct altmmap_log log;
+	struct altmmap_follow follow;
 	struct altmmap_power power;
 	struct altmmap_resize resize;
 	struct altmmap_rule rule;

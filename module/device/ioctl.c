@@ -7,7 +7,8 @@
 
 #include "backing/writer.h"
 #include "crash/inject.h"
-#include "crash/record.h"
+#include "crash/powercut.h"
+#include "crash/write.h"
 #include "device/call.h"
 #include "device/descriptor.h"
 #include "device/fops.h"
@@ -43,7 +44,7 @@ static long call_resize(struct file *file, union altmmap_arg *arg)
 		err = inode_newsize_ok(obj->inode, arg->resize.size);
 	if (!err)
 		err = altmmap_resize(obj, arg->resize.size);
-	altmmap_record_write(obj, 0, 0);
+	altmmap_power_wrote(obj, 0, 0);
 	altmmap_write_unlock(file);
 	return err;
 }
@@ -164,7 +165,7 @@ static long call_rollback(struct file *file, union altmmap_arg *arg)
 	err = altmmap_write_lock(file, false);
 	if (!err) {
 		err = altmmap_rollback(file->private_data, snapshot->private_data);
-		altmmap_record_write(file->private_data, 0, 0);
+		altmmap_power_wrote(file->private_data, 0, 0);
 		altmmap_write_unlock(file);
 	}
 	fput(snapshot);
@@ -239,7 +240,8 @@ static long call_arm(struct file *file, union altmmap_arg *arg)
 {
 	struct altmmap_target target = file_target(file);
 
-	return altmmap_check_flags(&arg->flags, ALTMMAP_ARM_RECORD | ALTMMAP_ARM_STRICT) ?:
+	return altmmap_check_flags(&arg->flags, ALTMMAP_ARM_RECORD | ALTMMAP_ARM_STRICT | ALTMMAP_ARM_TRIAL |
+						ALTMMAP_ARM_WRITES | ALTMMAP_ARM_EVICT | ALTMMAP_ARM_LABEL) ?:
 	       altmmap_power_arm(&target, arg->flags.flags);
 }
 
@@ -268,7 +270,14 @@ static long call_log(struct file *file, union altmmap_arg *arg)
 {
 	struct altmmap_target target = file_target(file);
 
-	return altmmap_record_read(&target, &arg->log);
+	return altmmap_power_log(&target, &arg->log);
+}
+
+static long call_follow(struct file *file, union altmmap_arg *arg)
+{
+	struct altmmap_target target = file_target(file);
+
+	return altmmap_power_follow(&target, &arg->follow);
 }
 
 static const struct altmmap_call power_calls[] = {
@@ -277,6 +286,7 @@ static const struct altmmap_call power_calls[] = {
 	{ ALTMMAP_IOC_CUT,		FMODE_WRITE,	call_cut },
 	{ ALTMMAP_IOC_POWER,		0,		call_power },
 	{ ALTMMAP_IOC_LOG,		FMODE_READ | FMODE_WRITE, call_log },
+	{ ALTMMAP_IOC_FOLLOW,		FMODE_WRITE,	call_follow },
 	{}
 };
 

@@ -4,7 +4,7 @@
 #include <linux/sched/mm.h>
 #include <linux/statfs.h>
 
-#include "crash/record.h"
+#include "crash/write.h"
 #include "fs/acl.h"
 #include "fs/flags.h"
 #include "fs/inode.h"
@@ -38,7 +38,7 @@ int altmmap_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr
 		if (!atomic_inc_unless_negative(&obj->opens))
 			return -ENXIO;
 		err = altmmap_resize(obj, attr->ia_size);
-		altmmap_record_write(obj, 0, 0);
+		altmmap_power_wrote(obj, 0, 0);
 		atomic_dec_return_release(&obj->opens);
 	}
 	if (err)

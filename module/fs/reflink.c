@@ -2,7 +2,7 @@
 /* FICLONE and FICLONERANGE. A whole file is shared, and any other range is copied. */
 
 #include "crash/inject.h"
-#include "crash/record.h"
+#include "crash/write.h"
 #include "fs/inode.h"
 #include "fs/reflink.h"
 #include "share/restore.h"
@@ -49,7 +49,7 @@ static loff_t reflink(struct file *in, loff_t from, struct file *out, loff_t to,
 	if (err)
 		return err;
 	altmmap_object_touch(obj, false);
-	altmmap_record_write(obj, 0, 0);
+	altmmap_power_wrote(obj, 0, 0);
 	return length;
 }
 

@@ -22,15 +22,16 @@ static int altmmap_sync_fs(struct super_block *sb, int wait)
 {
 	struct altmmap_rig *rig = altmmap_rig(sb);
 	struct altmmap_verdict verdict;
-	int err;
+	int err = 0;
 
 	if (!wait)
 		return 0;
 	verdict = altmmap_inject_judge(rig, NULL, ALTMMAP_SYNCS, 0, ALTMMAP_MAX_SIZE);
-	err = altmmap_inject_serve(verdict);
 	if (verdict.lose)
 		altmmap_power_sync_rig(rig, ALTMMAP_EVENT_FAILED);
-	return err ?: altmmap_power_sync_rig(rig, 0);
+	else if (!verdict.err)
+		err = altmmap_power_sync_rig(rig, 0);
+	return altmmap_inject_serve(verdict) ?: err;
 }
 
 static struct inode *altmmap_alloc_inode(struct super_block *sb)

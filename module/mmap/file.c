@@ -7,8 +7,8 @@
 #include "backing/worker.h"
 #include "backing/writer.h"
 #include "crash/inject.h"
-#include "crash/record.h"
 #include "crash/sync.h"
+#include "crash/write.h"
 #include "mmap/file.h"
 #include "mmap/readwrite.h"
 #include "snapshot/snapshot.h"
@@ -67,7 +67,24 @@ int altmmap_release(struct inode *inode, struct file *file)
 	return 0;
 }
 
-/* @call is the ALTMMAP_EVENT_* that a recording is to know it by. */
+static int file_sync(struct file *file, struct altmmap_event *sync)
+{
+	struct altmmap_object *obj = file->private_data;
+
+	if (obj->flags & ALTMMAP_READONLY)
+		return 0;
+	if (!(obj->flags & ALTMMAP_BACKED))
+		return altmmap_power_sync(obj, sync);
+	/* A reader must not commit the half of somebody's transaction. */
+	if (obj->flags & ALTMMAP_TRANSACTIONAL && !(file->f_mode & FMODE_WRITE))
+		return 0;
+	return altmmap_commit(obj);
+}
+
+/*
+ * @call is the ALTMMAP_EVENT_* that a recording is to know it by. A rule's delay comes last,
+ * since a slow sync covers only what was written before it began.
+ */
 int altmmap_file_sync(struct file *file, loff_t first, loff_t last, u32 call)
 {
 	struct altmmap_object *obj = file->private_data;
@@ -75,20 +92,15 @@ int altmmap_file_sync(struct file *file, loff_t first, loff_t last, u32 call)
 	loff_t to = clamp_t(loff_t, last, from - 1, ALTMMAP_MAX_SIZE - 1) + 1;
 	struct altmmap_verdict verdict = altmmap_judge(obj, ALTMMAP_SYNCS, from, to);
 	struct altmmap_event sync = { .type = call, .offset = from, .length = to - from };
-	int err = altmmap_inject_serve(verdict);
+	int err = 0;
 
 	if (verdict.lose) {
 		sync.flags = ALTMMAP_EVENT_FAILED;
 		altmmap_power_sync(obj, &sync);
+	} else if (!verdict.err) {
+		err = file_sync(file, &sync);
 	}
-	if (err || obj->flags & ALTMMAP_READONLY)
-		return err;
-	if (!(obj->flags & ALTMMAP_BACKED))
-		return altmmap_power_sync(obj, &sync);
-	/* A reader must not commit the half of somebody's transaction. */
-	if (obj->flags & ALTMMAP_TRANSACTIONAL && !(file->f_mode & FMODE_WRITE))
-		return 0;
-	return altmmap_commit(obj);
+	return altmmap_inject_serve(verdict) ?: err;
 }
 
 int altmmap_fsync(struct file *file, loff_t first, loff_t last, int datasync)
@@ -118,7 +130,7 @@ long altmmap_file_fallocate(struct file *file, int mode, loff_t offset, loff_t l
 		err = inode_newsize_ok(obj->inode, offset + length);
 	if (!err)
 		err = altmmap_fallocate(obj, mode, offset, offset + length);
-	altmmap_record_write(obj, 0, 0);
+	altmmap_power_wrote(obj, 0, 0);
 	altmmap_write_unlock(file);
 	return err;
 }

@@ -6,7 +6,7 @@
 #include <linux/uio.h>
 
 #include "crash/inject.h"
-#include "crash/record.h"
+#include "crash/write.h"
 #include "mmap/file.h"
 #include "mmap/readwrite.h"
 #include "store/barrier.h"
@@ -248,6 +248,8 @@ ssize_t altmmap_write_iter(struct kiocb *iocb, struct iov_iter *from)
 		iocb->ki_pos = write_start(iocb);
 	else
 		ret = generic_write_checks(iocb, from);
+	if (ret >= 0)
+		ret = altmmap_power_write(obj, iocb->ki_pos, from);
 
 	while (ret >= 0 && iov_iter_count(from)) {
 		ret = write_some(file, iocb->ki_pos, from);
@@ -260,7 +262,7 @@ ssize_t altmmap_write_iter(struct kiocb *iocb, struct iov_iter *from)
 
 	if (done) {
 		altmmap_object_touch(obj, false);
-		altmmap_record_write(obj, iocb->ki_pos - done, iocb->ki_pos);
+		altmmap_power_wrote(obj, iocb->ki_pos - done, iocb->ki_pos);
 	}
 	altmmap_write_unlock(file);
 	if (!done || !iocb_is_dsync(iocb))

@@ -258,6 +258,13 @@ int altmmap_restore(struct altmmap_object *obj, struct altmmap_table *table, lof
 	return 0;
 }
 
+/* Take only a range of pages back to the cut @table. Under the exclusive barrier. */
+int altmmap_restore_range(struct altmmap_object *obj, struct altmmap_table *table, pgoff_t start,
+			  pgoff_t end)
+{
+	return restore_run(&(struct restore) { obj, table, start, end, .changes = true }, obj->size);
+}
+
 static int cut_range(struct altmmap_object *obj, struct altmmap_table *cut, pgoff_t start, pgoff_t end)
 {
 	struct altmmap_ranges range = {};

@@ -36,6 +36,7 @@ union argument {
 	struct altmmap_destroy destroy;
 	struct altmmap_extent extent;
 	struct altmmap_flags flags;
+	struct altmmap_follow follow;
 	struct altmmap_log log;
 	struct altmmap_resize resize;
 	struct altmmap_rule rule;
@@ -118,15 +119,18 @@ CALL(RULE_CLEAR, OBJECT | ROOT, O_RDONLY, ZEROES, BAD_FLAG_OR_PAD(flags));
 CALL(RULE_INFO, OBJECT | ROOT, ANY_MODE, ZEROES, BAD_FLAG(rule_info),
 	BAD(rule_info.index, ALTMMAP_MAX_RULES, ENOENT), BAD(rule_info.index, ~0U, ENOENT));
 CALL(ARM, OBJECT | ROOT | SUBDIR, O_RDONLY, ZEROES, BAD_FLAG_OR_PAD(flags),
-	BAD(flags.flags, 1 << 2, EINVAL));
+	BAD(flags.flags, 1 << 5, EINVAL));
 CALL(DISARM, OBJECT | ROOT | SUBDIR, O_RDONLY, ZEROES, BAD_FLAG_OR_PAD(flags));
 CALL(CUT, OBJECT | ROOT | SUBDIR, O_RDONLY, GOOD(cut, .keep_percent = 100), BAD_FLAG(cut),
 	BAD(cut.keep_percent, 101, EINVAL), BAD(cut.flags, ALTMMAP_CUT_HOLD, EINVAL),
-	BAD(cut.flags, ALTMMAP_CUT_FAIL, EINVAL));
+	BAD(cut.flags, ALTMMAP_CUT_FAIL, EINVAL), BAD(cut.flags, ALTMMAP_CUT_FAIL_WRITE, EINVAL),
+	BAD(cut.flags, ALTMMAP_CUT_SHORT_WRITE, EINVAL));
 CALL(POWER, OBJECT | ROOT | SUBDIR, ANY_MODE, ZEROES);
 CALL(LOG, OBJECT | ROOT | SUBDIR, ONE_WAY, GOOD(log, .offset = MAX - 1), BAD_FLAG_OR_PAD(log),
 	BAD(log.flags, 1 << 1, EINVAL), BAD_SIZE(log.offset), BAD_SIZE(log.length),
 	BAD(log.length, 2, EFBIG));
+CALL(FOLLOW, OBJECT | ROOT | SUBDIR, O_RDONLY, ZEROES, BAD_FLAG(follow), BAD(follow.fd, -1, EBADF),
+	BAD(follow.fd, STDIN_FILENO, EINVAL));
 
 FIXTURE_SETUP(ioctl)
 {
@@ -193,6 +197,9 @@ static int prepare(FIXTURE_DATA(ioctl) * self, const FIXTURE_VARIANT(ioctl) * ca
 	case ALTMMAP_IOC_CUT:
 		ioc_flags(fd, ALTMMAP_IOC_ARM, 0);
 		break;
+	case ALTMMAP_IOC_FOLLOW:
+		self->arg.follow.fd = memfd_create("output", 0);
+		__attribute__((fallthrough));
 	case ALTMMAP_IOC_LOG:
 		/* A call that failed has left its descriptor armed. */
 		ioc_flags(self->mounted.fd, ALTMMAP_IOC_DISARM, 0);
@@ -217,6 +224,7 @@ static int call_error(FIXTURE_DATA(ioctl) * self, int fd, unsigned long request,
 		return ERRNO_OF(node_destroy(ret));
 	case _IOC_NR(ALTMMAP_IOC_ARM):
 	case _IOC_NR(ALTMMAP_IOC_CUT):
+	case _IOC_NR(ALTMMAP_IOC_FOLLOW):
 	case _IOC_NR(ALTMMAP_IOC_LOG):
 		return ERRNO_OF(ioc_flags(fd, ALTMMAP_IOC_DISARM, 0));
 	case _IOC_NR(ALTMMAP_IOC_DESTROY):

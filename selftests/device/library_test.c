@@ -147,6 +147,8 @@ TEST_F(library, power)
 	ASSERT_OK(altmmap_arm(self->fd, ALTMMAP_ARM_RECORD));
 	ASSERT_OK(altmmap_read_log(self->fd, &log, sizeof(log)));
 	EXPECT_GE(log.size, sizeof(struct altmmap_event));
+	EXPECT_OK(altmmap_follow_output(self->fd, memfd_create("output", 0), ALTMMAP_FOLLOW_ALL));
+	EXPECT_ERRNO(EINVAL, altmmap_follow_output(self->fd, self->fd, 0));
 }
 
 /* As a program that was built with a later header. */
