@@ -125,7 +125,8 @@ $(OUTPUT)/bin/altmmap-bench: LDLIBS += -llmdb -lm
 $(OUTPUT)/bin/altmmap-bench: $(call objects,$(wildcard bench/*.c))
 	$(link)
 
-$(OUTPUT)/bin/altmmapctl: $(wildcard tools/*.[ch] tools/lib/*.[ch] tools/Makefile ../uapi/*.h uapi/*.h)
+$(OUTPUT)/bin/altmmapctl: $(wildcard tools/*.[ch] tools/*/*.[ch] tools/*/*/*.[ch] tools/Makefile \
+	../uapi/*.h uapi/*.h)
 	$(Q)$(MAKE) -s -C tools O=$(abspath $(OUTPUT))/obj/tools CC='$(CC)'
 	$(Q)install -D $(OUTPUT)/obj/tools/altmmapctl $@
 

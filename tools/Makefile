@@ -5,8 +5,8 @@
 O ?= .
 CFLAGS ?= -O2 -g
 flags := -std=gnu11 -Wall -Wextra -Wno-missing-field-initializers -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64
-flags += -I../uapi -Ilib
-objects := $(patsubst %.c,$(O)/%.o,$(wildcard *.c) libaltmmap.c)
+flags += -I. -I../uapi -Ilib
+objects := $(patsubst %.c,$(O)/%.o,$(wildcard *.c common/*.c crashtest/*/*.c) libaltmmap.c)
 
 vpath %.c lib
 
@@ -15,7 +15,7 @@ all: $(O)/altmmapctl
 $(O)/altmmapctl: $(objects)
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ -o $@
 
-$(O)/%.o: %.c $(wildcard *.h lib/*.h) ../uapi/altmmap.h
+$(O)/%.o: %.c $(wildcard *.h */*.h crashtest/*/*.h) ../uapi/altmmap.h
 	@mkdir -p $(@D)
 	$(CC) $(flags) $(CPPFLAGS) $(CFLAGS) -c $< -o $@
 

@@ -35,11 +35,15 @@ _altmmapctl()
 		_altmmapctl_words read write sync
 		return
 		;;
-	--backing | --setup | --run | --check)
+	--model)
+		_altmmapctl_words ext4 xfs btrfs real posix
+		return
+		;;
+	--backing | --setup | --run | --recover | --check)
 		return
 		;;
 	--size | --max-* | --range | --skip | --times | --probability | --seed* | --delay | \
-		--keep | --at-sync | --fail-at | --survive | --timeout)
+		--keep | --at-sync | --fail-at | --fail-write-at | --sector | --survive | --timeout)
 		compopt +o default 2>/dev/null
 		return
 		;;

@@ -1,32 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
-/* crashtest: its options, and the loop over cuts. */
+/* crashtest: its options. The work is done in crashtest/. */
 
 #include <string.h>
 
-#include "child.h"
 #include "commands.h"
-#include "explore.h"
-#include "fields.h"
-#include "outcome.h"
-#include "progress.h"
-#include "report.h"
-#include "values.h"
+#include "common/fields.h"
+#include "common/report.h"
+#include "common/values.h"
+#include "crashtest/history/outcome.h"
+#include "crashtest/run/progress.h"
+#include "crashtest/search/schedule.h"
 
 /* A seed has one chance in four to keep one given page and lose another. */
 #define DEFAULT_SEEDS	24
 #define MAX_SEEDS	1000000
 #define MAX_TIMEOUT	86400
-/* A failed sync is followed by a cut at each of the next two points, or at the exit. */
-#define CUTS_PER_FAILURE 3
-
-/* Which runs to make. */
-struct schedule {
-	bool one_point, fail_syncs;
-	struct scenario only;
-	__u64 max_trials;
-	__u64 plain;			/* runs in which no sync fails; they come first */
-	struct history uncut;		/* of the run that counts the syncs */
-};
 
 static struct subject subject;
 static struct findings findings;
@@ -37,90 +25,19 @@ static void report_error(const char *message)
 	findings_print(&subject, &findings, message);
 }
 
-static __u64 count_syncs(struct schedule *schedule)
-{
-	struct scenario uncut = { AT_EXIT };
-	struct run_facts facts;
-
-	if (run_recorded(&subject, uncut, &schedule->uncut)) {
-		findings.wrote = schedule->uncut.wrote;
-		return schedule->uncut.syncs;
-	}
-	run_unrecorded(&subject, uncut, NULL, &facts);
-	if (schedule->fail_syncs)
-		fail("Clear the mount's rules, or raise max_memory.", "--fail-syncs needs a recording");
-	findings.unrecorded = true;
-	return facts.syncs;
-}
-
-static void schedule_start(struct schedule *schedule)
-{
-	schedule->plain = 1;
-	if (!schedule->one_point) {
-		findings.syncs = count_syncs(schedule);
-		schedule->plain += findings.syncs;
-	}
-	findings.planned_cuts = schedule->plain;
-	if (schedule->fail_syncs)
-		findings.planned_cuts += CUTS_PER_FAILURE * schedule->uncut.nr_file_syncs;
-	if (schedule->one_point || fields_as_json)
-		return;
-
-	printf("The program makes %llu sync%s%s.\n", findings.syncs, plural(findings.syncs),
-	       subject.strict ? ", counting directory operations" : "");
-	if (schedule->max_trials < findings.planned_cuts)
-		printf("Trying %llu of %llu cuts.\n", schedule->max_trials, findings.planned_cuts);
-	flush_output();
-}
-
-static struct scenario scenario_of(const struct schedule *schedule, __u64 nth)
-{
-	__u64 sync, after;
-
-	if (schedule->one_point)
-		return schedule->only;
-	if (nth < schedule->plain)
-		return (struct scenario) { nth + 1 < schedule->plain ? nth + 1 : AT_EXIT };
-
-	sync = (nth - schedule->plain) / CUTS_PER_FAILURE;
-	after = (nth - schedule->plain + 1) % CUTS_PER_FAILURE;
-	return (struct scenario) { after ? schedule->uncut.file_syncs[sync] + after : AT_EXIT, sync + 1 };
-}
-
-/* Spread the trials evenly, and pass on those that a cut has no use for. The last cut gets one. */
-static void run_cuts(const struct schedule *schedule, const struct plan *plan)
-{
-	__u64 total = findings.planned_cuts, credit = 0, allowed = 0;
-
-	if (schedule->max_trials < total)
-		findings.planned_cuts = schedule->max_trials;
-	for (__u64 nth = 0; nth < total; nth++) {
-		credit += schedule->max_trials % total;
-		allowed += schedule->max_trials / total + credit / total;
-		credit %= total;
-		if (allowed)
-			allowed -= explore_cut(&subject, plan, scenario_of(schedule, nth), allowed,
-					       &findings);
-	}
-}
-
 static int run_test(struct schedule *schedule, const struct plan *plan)
 {
-	double started;
-
 	trials_prepare();
-	schedule_start(schedule);
-	started = seconds_now();
-	run_cuts(schedule, plan);
-	findings.seconds = seconds_now() - started;
+	schedule_run(schedule, &subject, plan, &findings);
 	progress_clear();
 
 	if (schedule->one_point && findings.missed)
 		fail("Leave out --at-sync to have its syncs counted.",
 		     "the program never reached sync %llu", schedule->only.at_sync);
 	if (schedule->one_point && findings.unfailed)
-		fail("Use --fail-syncs to fail each in turn.",
-		     "the program never reached file sync %llu", schedule->only.fail_at);
+		fail("Use --fail-syncs or --fail-writes to fail each in turn.",
+		     "the program never reached %s %llu",
+		     schedule->only.fault < FAULT_WRITE ? "file sync" : "write", schedule->only.fault_at);
 	if (!findings.wrote)
 		note("warning: the program wrote nothing in its folder, which is its working directory");
 	on_failure = NULL;
@@ -138,26 +55,45 @@ static int do_crashtest(char **words)
 	struct option preserve = { "--preserve", FLAG }, strict = { "--strict", FLAG };
 	struct option fail_syncs = { "--fail-syncs", FLAG }, fail_at = { "--fail-at", VALUE };
 	struct option survive = { "--survive", VALUE }, json = { "--json", FLAG };
-	static struct schedule schedule;
+	struct option model = { "--model", VALUE }, sector = { "--sector", VALUE };
+	struct option fail_writes = { "--fail-writes", FLAG }, write_at = { "--fail-write-at", VALUE };
+	struct option evict = { "--evict", FLAG }, halve = { "--short", FLAG };
+	struct option recover = { "--recover", VALUE }, one_run = { "--one-run", FLAG };
+	struct schedule schedule = {};
 	struct plan plan = {};
 
 	parse_options(words, OPTIONS(&mount, &setup, &run, &check, &max_trials, &seeds, &at_sync,
 				     &keep, &seed, &timeout, &preserve, &strict, &fail_syncs,
-				     &fail_at, &survive, &json));
+				     &fail_at, &survive, &json, &model, &sector, &fail_writes,
+				     &write_at, &evict, &halve, &recover, &one_run));
 	option_required(&run);
 	option_required(&check);
-	option_excludes(&fail_syncs, OPTIONS(&at_sync, &fail_at));
+	option_excludes(&fail_syncs, OPTIONS(&at_sync, &fail_at, &write_at));
+	option_excludes(&fail_writes, OPTIONS(&at_sync, &fail_at, &write_at));
+	option_excludes(&fail_at, OPTIONS(&write_at));
 	option_excludes(&survive, OPTIONS(&keep, &seed, &seeds));
-	if (survive.value || fail_at.value)
+	if (survive.value || fail_at.value || write_at.value)
 		option_required(&at_sync);
+	if (evict.value)
+		option_required(&fail_at);
+	if (halve.value)
+		option_required(&write_at);
+	subject.models = model_choose(strict.value, &model, &sector);
+	if (survive.value && subject.models.set == REAL_MODELS)
+		usage_error("--survive needs one model, and not 'real'");
 	if (survive.value && !is_survivor_list(survive.value))
 		usage_error("--survive '%s' is not 'none' or a list like 1-3,5", survive.value);
 
 	schedule.one_point = at_sync.value;
 	schedule.fail_syncs = fail_syncs.value;
+	schedule.fail_writes = fail_writes.value;
 	if (at_sync.value && strcmp(at_sync.value, "exit"))
 		schedule.only.at_sync = number_value(&at_sync, 1, ANY_NUMBER, 0);
-	schedule.only.fail_at = number_value(&fail_at, 1, ANY_NUMBER, 0);
+	if (fail_at.value)
+		schedule.only.fault = evict.value ? FAULT_EVICTING_SYNC : FAULT_SYNC;
+	if (write_at.value)
+		schedule.only.fault = halve.value ? FAULT_SHORT_WRITE : FAULT_WRITE;
+	schedule.only.fault_at = number_value(fail_at.value ? &fail_at : &write_at, 1, ANY_NUMBER, 0);
 	schedule.max_trials = number_value(&max_trials, 1, ANY_NUMBER, ANY_NUMBER);
 
 	plan.one_keep = keep.value;
@@ -171,7 +107,9 @@ static int do_crashtest(char **words)
 	subject.run = run.value;
 	subject.check = check.value;
 	subject.timeout = number_value(&timeout, 1, MAX_TIMEOUT, DEFAULT_TIMEOUT);
-	subject.strict = strict.value;
+	subject.recover = recover.value;
+	subject.one_run = one_run.value;
+	subject.fail_writes = fail_writes.value || write_at.value;
 	subject.preserve = preserve.value;
 	findings.failed_syncs = fail_syncs.value || fail_at.value;
 	fields_as_json = json.value;
@@ -186,27 +124,39 @@ const struct command crashtest_command = {
 	.name = "crashtest",
 	.run = do_crashtest,
 	.usage = "  altmmapctl crashtest MOUNT [--setup COMMAND] --run COMMAND --check COMMAND\n"
-		 "                    [--strict] [--fail-syncs] [--json] [--preserve]\n"
+		 "                    [--model MODEL | --strict] [--sector SIZE] [--recover COMMAND]\n"
+		 "                    [--fail-syncs] [--fail-writes] [--one-run] [--json] [--preserve]\n"
 		 "                    [--max-trials N] [--seeds N] [--timeout SECONDS]\n"
-		 "                    [--at-sync N|exit] [--fail-at N] [--survive LIST]\n"
+		 "                    [--at-sync N|exit] [--fail-at N [--evict]]\n"
+		 "                    [--fail-write-at N [--short]] [--survive LIST]\n"
 		 "                    [--keep PERCENT] [--seed N]\n",
 	.help = "Cut the power at each sync of a program and at its exit, and check what is left.\n"
 		"The shell COMMANDs run in a fresh folder on MOUNT. A trial checks one outcome of\n"
 		"a cut: each of them where they are few, and a sample otherwise. Each cause of\n"
-		"failure is printed once, with the least loss that shows it and a command for it.\n\n"
+		"failure is printed once, when it is found, with the least loss that shows it\n"
+		"and a command for it.\n\n"
 		"  --setup COMMAND    prepares the folder; all it writes counts as synced\n"
 		"  --run COMMAND      the program\n"
 		"  --check COMMAND    exits with 0 if the files are sound. The file named by\n"
 		"                     $ALTMMAP_RUN_OUTPUT has the program's output up to the cut\n"
-		"  --strict           also lose directory operations, and tear pages by sectors\n"
+		"  --model MODEL      lose what ext4, xfs or btrfs can; real: any of the three;\n"
+		"                     posix: all that is not promised. Both say where it can happen\n"
+		"  --strict           as --model posix, without saying where\n"
+		"  --sector SIZE      the disk tears no write below this (512)\n"
+		"  --recover COMMAND  runs before each check; the power is cut during it too\n"
 		"  --fail-syncs       also fail each sync of a file in turn, as Linux does\n"
+		"  --fail-writes      also let each write in turn get ENOSPC, or write only half\n"
+		"  --one-run          run the program once for all cuts, and not once for each.\n"
+		"                     The check must use nothing but the folder and the output\n"
 		"  --json             print the result as JSON\n"
 		"  --preserve         keep each cause's files, as they were before the check\n"
 		"  --max-trials N     at most N trials, spread over the cuts\n"
 		"  --seeds N          size of the sample for each cut (24; 1 with --seed)\n"
 		"  --timeout SECONDS  for each command (60)\n"
 		"  --at-sync N|exit   cut only there\n"
-		"  --fail-at N        before that, fail the Nth sync of a file\n"
+		"  --fail-at N        before that, fail the Nth sync of a file; with --evict,\n"
+		"                     reads then get what the disk has\n"
+		"  --fail-write-at N  or fail the Nth write; with --short, let it write half\n"
 		"  --survive LIST     keep only these changes, as a failure's command lists them\n"
 		"  --keep PERCENT     keep only this share\n"
 		"  --seed N           the first seed\n",

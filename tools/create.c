@@ -5,11 +5,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "attach.h"
 #include "commands.h"
-#include "report.h"
-#include "target.h"
-#include "values.h"
+#include "common/attach.h"
+#include "common/report.h"
+#include "common/target.h"
+#include "common/values.h"
 
 static __u32 flag_if(const struct option *option, __u32 flag)
 {

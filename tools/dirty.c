@@ -10,11 +10,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "child.h"
 #include "commands.h"
-#include "options.h"
-#include "report.h"
-#include "target.h"
+#include "common/options.h"
+#include "common/report.h"
+#include "common/target.h"
+#include "crashtest/run/child.h"
 
 #define MAX_RANGES	(1 << 20)	/* as many as a tracker holds */
 #define WATCH_PAUSE_MS	100

@@ -6,13 +6,14 @@
 #include <unistd.h>
 
 #include "commands.h"
-#include "fields.h"
-#include "object.h"
-#include "options.h"
-#include "power.h"
-#include "report.h"
-#include "rules.h"
-#include "target.h"
+#include "common/fields.h"
+#include "common/object.h"
+#include "common/options.h"
+#include "common/power.h"
+#include "common/report.h"
+#include "common/rules.h"
+#include "common/target.h"
+#include "crashtest/models/model.h"
 
 static void show_directory(const struct target *target)
 {
@@ -38,7 +39,8 @@ static void show_power(const struct target *target)
 		field_number("syncs", power.syncs);
 		field_number("cut_in", power.cut_in);
 		if (power.flags & ALTMMAP_ARM_STRICT || fields_as_json)
-			field_text("model", power.flags & ALTMMAP_ARM_STRICT ? "strict" : "pages");
+			field_text("model", !(power.flags & ALTMMAP_ARM_STRICT) ? "pages" :
+					    model_as_armed(power.flags).name ?: "strict");
 	}
 }
 

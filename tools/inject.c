@@ -5,10 +5,10 @@
 #include <string.h>
 
 #include "commands.h"
-#include "report.h"
-#include "rules.h"
-#include "target.h"
-#include "values.h"
+#include "common/report.h"
+#include "common/rules.h"
+#include "common/target.h"
+#include "common/values.h"
 
 static __u32 event_value(const struct option *option)
 {

@@ -5,11 +5,11 @@
 #include <stdio.h>
 
 #include "commands.h"
-#include "fields.h"
-#include "object.h"
-#include "report.h"
-#include "target.h"
-#include "values.h"
+#include "common/fields.h"
+#include "common/object.h"
+#include "common/report.h"
+#include "common/target.h"
+#include "common/values.h"
 
 static void list_node(int node)
 {

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "commands.h"
-#include "report.h"
+#include "common/report.h"
 
 static const struct command *const commands[] = {
 	&create_command, &destroy_command, &list_command, &info_command, &resize_command,

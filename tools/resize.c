@@ -4,9 +4,9 @@
 #include <errno.h>
 
 #include "commands.h"
-#include "report.h"
-#include "target.h"
-#include "values.h"
+#include "common/report.h"
+#include "common/target.h"
+#include "common/values.h"
 
 static int do_resize(char **words)
 {

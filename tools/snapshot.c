@@ -4,9 +4,9 @@
 #include <errno.h>
 
 #include "commands.h"
-#include "options.h"
-#include "report.h"
-#include "target.h"
+#include "common/options.h"
+#include "common/report.h"
+#include "common/target.h"
 
 static int do_snapshot(char **words)
 {

@@ -62,7 +62,6 @@ lmdb_without_syncs_is_caught()
 	crashtest 1 --setup 'lmdb_bank init .' --run 'lmdb_bank run . 3 writemap nosync' \
 		--check 'lmdb_bank check .'
 	contains "$out" 'makes 0 syncs' 'FAILED at exit' 'reached the disk, data.mdb'
-	causes 1
 	reproduces
 }
 

@@ -1,0 +1,168 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Directory operations: which can survive without which, and what a sync saves of them. */
+
+#include <unistd.h>
+
+#include "crashtest/history/names.h"
+
+static void name_count(struct cell *cell, struct node *after)
+{
+	struct node *before = cell->newest ? (struct node *)cell->newest->content : NULL;
+
+	if (before)
+		before->links--;
+	if (!after)
+		return;
+	after->links++;
+	after->parent = cell->owner;
+	after->name = cell->name;
+}
+
+/* Before any change: @name, which must last, stands for @node or for nothing. */
+void names_put(struct history *history, struct node *dir, const char *name, struct node *node)
+{
+	struct cell *cell = history_cell(history, dir, 0, name, true);
+
+	name_count(cell, node);
+	cell->newest = cell->newest ?: POOL_NEW(&history->pool, struct version);
+	cell->newest->content = node;
+}
+
+static struct node *replaced_by(struct history *history, const struct altmmap_event *event)
+{
+	return event->replaced ? history_node(history, event->replaced) : NULL;
+}
+
+void names_undo(struct history *history, const struct altmmap_event *event)
+{
+	bool gave = event->type == ALTMMAP_EVENT_CREATE || event->type == ALTMMAP_EVENT_LINK;
+
+	if (event->to_dir)
+		names_put(history, history_node(history, event->to_dir), event_text(event, 1),
+			  replaced_by(history, event));
+	names_put(history, history_node(history, event->dir), event_text(event, 0),
+		  gave ? NULL : history_node(history, event->inode));
+}
+
+static void name_set(struct history *history, struct change *change, struct node *dir,
+		     const char *name, struct node *node)
+{
+	struct cell *cell = history_cell(history, dir, 0, name, true);
+
+	name_count(cell, node);
+	history_set(history, cell, change, node, 0);
+	if (node)
+		node->named = change;
+}
+
+/* A directory goes only when it is empty on the disk too. */
+static void need_emptied(struct history *history, struct change *change, struct node *node)
+{
+	if (!node || !S_ISDIR(node->st.st_mode))
+		return;
+	for (struct change_list *item = node->pending; item; item = item->next)
+		history_need(history, change, item->change);
+}
+
+/* Nothing moves into a directory that then turns out not to exist. */
+static void need_path(struct history *history, struct change *change, struct node *dir)
+{
+	for (int depth = 0; dir && depth < MAX_DEPTH; dir = dir->parent, depth++)
+		history_need(history, change, dir->named);
+}
+
+static void name_move(struct history *history, struct change *change, struct node *dir)
+{
+	const struct altmmap_event *event = change->event;
+	struct node *replaced = replaced_by(history, event);
+	struct node *to_dir = history_node(history, event->to_dir);
+	struct node *back = event->type == ALTMMAP_EVENT_EXCHANGE ? replaced : NULL;
+
+	if (!back)
+		need_emptied(history, change, replaced);
+	if (to_dir != dir) {
+		history_list(history, &to_dir->pending, change);
+		need_path(history, change, to_dir);
+		need_path(history, change, back ? dir : NULL);
+	}
+	/* Out of order, these could make a directory its own ancestor. */
+	if (to_dir != dir && (S_ISDIR(event->mode) || (back && S_ISDIR(back->st.st_mode)))) {
+		history_need(history, change, history->last_dir_move);
+		history->last_dir_move = change;
+	}
+	name_set(history, change, dir, event_text(event, 0), back);
+	name_set(history, change, to_dir, event_text(event, 1), change->file);
+	if (back)
+		history_list(history, &back->namings, change);
+}
+
+/* What another user has cannot be brought back, nor can their directory be emptied. */
+static bool is_beyond_us(const struct node *node, bool gone)
+{
+	if (S_ISDIR(node->st.st_mode))
+		return geteuid() && node->st.st_uid != geteuid();
+	return gone && S_ISREG(node->st.st_mode) && !node->recorded;
+}
+
+void names_change(struct history *history, const struct altmmap_event *event)
+{
+	struct node *node = history_node(history, event->inode);
+	struct node *dir = history_node(history, event->dir);
+	struct change *change = history_change(history, CHANGE_NAME, node);
+	struct node *replaced = replaced_by(history, event);
+
+	change->event = event;
+	history_order(history, change);
+	history_list(history, &dir->pending, change);
+	history_list(history, &node->namings, change);
+	if (event->type == ALTMMAP_EVENT_CREATE)
+		node->created = change;
+	if (event->type == ALTMMAP_EVENT_UNLINK)
+		need_emptied(history, change, node);
+	if (event->to_dir)
+		name_move(history, change, dir);
+	else
+		name_set(history, change, dir, event_text(event, 0),
+			 event->type == ALTMMAP_EVENT_UNLINK ? NULL : node);
+
+	if (!history->model->strict || is_beyond_us(node, event->type == ALTMMAP_EVENT_UNLINK) ||
+	    (replaced && is_beyond_us(replaced, event->type == ALTMMAP_EVENT_RENAME)))
+		change_sync(change);
+}
+
+static void sync_list(struct change_list **list)
+{
+	for (; *list; *list = (*list)->next)
+		change_sync((*list)->change);
+}
+
+/* A new directory is saved with whatever is saved in it. */
+static void sync_new_path(struct node *dir)
+{
+	for (int depth = 0; dir && depth < MAX_DEPTH; dir = dir->parent, depth++)
+		if (dir->created && dir->created->state == PENDING)
+			sync_list(&dir->namings);
+}
+
+void names_sync_dir(struct history *history, struct node *dir)
+{
+	sync_list(&dir->pending);
+	if (history->model->fsync >= SAVES_NAMES) {
+		sync_list(&dir->namings);
+		sync_new_path(dir->parent);
+	}
+	if (history->model->dirsync_saves_all)
+		change_sync(history->last_ordered);
+}
+
+void names_sync_file(struct node *file, enum saves saves)
+{
+	if (saves >= SAVES_CREATION)
+		change_sync(file->created);
+	if (saves >= SAVES_NAMES) {
+		sync_list(&file->namings);
+		sync_new_path(file->parent);
+	}
+	if (saves >= SAVES_WRITE_TIME)
+		change_sync(file->before_write);
+}
