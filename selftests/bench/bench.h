@@ -71,6 +71,7 @@ struct row {
 enum measure {
 	MEASURE_TIME,		/* the target is the least speed-up over the peer */
 	MEASURE_TIME_PER_PAGE,	/* the same */
+	MEASURE_PEAK,		/* the same, for the memory of the largest child */
 	MEASURE_SHARE,		/* the target is the greatest value */
 	MEASURE_MEMORY,		/* the same */
 	MEASURE_RATE,		/* the target is the least value */
@@ -84,6 +85,7 @@ struct bench_case {
 	struct row rows[MAX_ROWS];
 	enum measure measure;
 	bool brief;
+	bool once;		/* a round takes so long that there is one, and no warming up */
 	bool apart;		/* only one row's players fit in memory at once */
 };
 
@@ -99,7 +101,7 @@ struct result {
 /* Each ends with a case that has no name. */
 extern const struct bench_case fault_cases[], pattern_cases[], scale_cases[], lmdb_cases[];
 extern const struct bench_case tracking_cases[], snapshot_cases[], inject_cases[];
-extern const struct bench_case backing_cases[], clone_cases[];
+extern const struct bench_case backing_cases[], clone_cases[], crashtest_cases[];
 
 /* main.c */
 extern unsigned int rounds;

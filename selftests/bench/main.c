@@ -26,6 +26,7 @@ static const struct group {
 	{ "snapshots", snapshot_cases },
 	{ "clones", clone_cases },
 	{ "injection", inject_cases },
+	{ "crash", crashtest_cases },
 	{ "backing", backing_cases },
 	{}
 };

@@ -35,6 +35,14 @@ static long count_faults(void)
 	return self.ru_minflt + self.ru_majflt + children.ru_minflt + children.ru_majflt;
 }
 
+static double children_peak_mib(void)
+{
+	struct rusage children;
+
+	getrusage(RUSAGE_CHILDREN, &children);
+	return children.ru_maxrss / 1024.0;
+}
+
 void timer_start(struct run *run)
 {
 	run->faults = count_faults();
@@ -62,8 +70,8 @@ static void play(const struct bench_case *bench, int line)
 	struct run run = { .store = player->store, .size = own->mib * MIB, .fd = -1, .node = -1 };
 	char turn;
 
-	for (bool warm = false; read(line, &turn, 1) == 1; warm = true) {
-		if (!warm && setup)
+	for (bool warm = bench->once; read(line, &turn, 1) == 1; warm = true) {
+		if ((!warm || bench->once) && setup)
 			setup(&run);
 		/* The other players have emptied the caches, which would swamp a brief round. */
 		for (double since = now_ms(); bench->brief && now_ms() - since < REWARM_MS;)
@@ -71,6 +79,8 @@ static void play(const struct bench_case *bench, int line)
 		round(&run);
 		if (bench->measure == MEASURE_TIME_PER_PAGE)
 			run.value *= 1e6 / (run.size / page_size);
+		if (bench->measure == MEASURE_PEAK)
+			run.value = children_peak_mib();
 		if (warm) {
 			own->values[own->count] = run.value;
 			own->faults[own->count++] = run.faults;
@@ -101,7 +111,7 @@ static void finish(struct result *result, pid_t pid, unsigned int wanted)
 
 void race(const struct bench_case *bench, struct result *results, int count)
 {
-	unsigned int wanted = rounds * (bench->brief ? BRIEF_FACTOR : 1);
+	unsigned int wanted = bench->once ? 1 : rounds * (bench->brief ? BRIEF_FACTOR : 1);
 	pid_t pids[2 * MAX_ROWS];
 	int lines[2 * MAX_ROWS];
 	char turn = 0;
@@ -122,7 +132,7 @@ void race(const struct bench_case *bench, struct result *results, int count)
 		close(pair[1]);
 	}
 	/* A player that has died or skipped has hung up, and misses its turns. */
-	for (unsigned int round = 0; round <= wanted; round++)
+	for (unsigned int round = bench->once; round <= wanted; round++)
 		for (int i = 0; i < count; i++)
 			if (send(lines[i], &turn, 1, MSG_NOSIGNAL) == 1)
 				recv(lines[i], &turn, 1, 0);

@@ -56,6 +56,7 @@ void report_case(const char *group, const struct bench_case *bench)
 	static const char * const units[] = {
 		[MEASURE_TIME] = "ms",
 		[MEASURE_TIME_PER_PAGE] = "ns/page",
+		[MEASURE_PEAK] = "MiB",
 		[MEASURE_SHARE] = "%",
 		[MEASURE_MEMORY] = "MiB",
 		[MEASURE_RATE] = "1/s",
@@ -114,7 +115,7 @@ void report_row(const struct bench_case *bench, double target, const struct resu
 		const struct result *peer)
 {
 	const char *reason = peer && peer->skipped[0] ? peer->skipped : subject->skipped;
-	bool timed = bench->measure == MEASURE_TIME || bench->measure == MEASURE_TIME_PER_PAGE;
+	bool timed = bench->measure <= MEASURE_PEAK;
 	bool at_most = bench->measure == MEASURE_SHARE || bench->measure == MEASURE_MEMORY;
 	double figure = print_side(subject), theirs = print_side(peer);
 	char ratio[16] = "-", goal[16] = "-";
