@@ -155,6 +155,19 @@ static int sync_unarmed(struct altmmap_object *obj, const struct altmmap_event *
 	return err;
 }
 
+/* Is the power to be cut at the next sync of @obj? Another's may yet come first. */
+bool altmmap_power_cut_is_due(struct altmmap_object *obj)
+{
+	struct altmmap_subject *subject = altmmap_subject(obj);
+	bool due;
+
+	if (!READ_ONCE(subject->armed) || mutex_lock_killable(&subject->rig->lock))
+		return false;
+	due = subject->armed && subject->armed->domain->cut.at_sync == 1;
+	mutex_unlock(&subject->rig->lock);
+	return due;
+}
+
 /* Sync a range of an object that has no backing file. */
 int altmmap_power_sync(struct altmmap_object *obj, struct altmmap_event *sync)
 {

@@ -12,6 +12,7 @@ int altmmap_power_point(struct altmmap_domain *domain, struct altmmap_armed *arm
 void altmmap_power_release(struct altmmap_rig *rig, struct altmmap_object *obj);
 
 /* These take it. A sync is given as its event, with ALTMMAP_EVENT_FAILED if a rule fails it. */
+bool altmmap_power_cut_is_due(struct altmmap_object *obj);
 int altmmap_power_sync(struct altmmap_object *obj, struct altmmap_event *sync);
 int altmmap_power_sync_rig(struct altmmap_rig *rig, u32 flags);
 

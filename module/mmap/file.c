@@ -83,7 +83,8 @@ static int file_sync(struct file *file, struct altmmap_event *sync)
 
 /*
  * @call is the ALTMMAP_EVENT_* that a recording is to know it by. A rule's delay comes last,
- * since a slow sync covers only what was written before it began.
+ * since a slow sync covers only what was written before it began. But one that is cut covers
+ * nothing, and is cut at its end, to catch a program that does not wait for it.
  */
 int altmmap_file_sync(struct file *file, loff_t first, loff_t last, u32 call)
 {
@@ -94,6 +95,8 @@ int altmmap_file_sync(struct file *file, loff_t first, loff_t last, u32 call)
 	struct altmmap_event sync = { .type = call, .offset = from, .length = to - from };
 	int err = 0;
 
+	if (verdict.delay_ms && !verdict.err && altmmap_power_cut_is_due(obj))
+		return altmmap_inject_serve(verdict) ?: file_sync(file, &sync);
 	if (verdict.lose) {
 		sync.flags = ALTMMAP_EVENT_FAILED;
 		altmmap_power_sync(obj, &sync);
