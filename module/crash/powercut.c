@@ -189,7 +189,17 @@ static int target_reads(const struct altmmap_target *target, struct altmmap_doma
 	return domain && altmmap_domain_records(domain) ? target_controls(target, domain) : -ENODATA;
 }
 
-/* The domain keeps the file open, so it has to be one that cannot in turn keep the domain. */
+/*
+ * The domain keeps the file open, so it has to be one that cannot in turn keep the domain. One on
+ * a mounted tmpfs can: the locked mounts of a namespace that has gone stay with their parent.
+ */
+static bool is_memfd(struct file *file)
+{
+	struct super_block *sb = file_inode(file)->i_sb;
+
+	return sb->s_magic == TMPFS_MAGIC && sb->s_flags & SB_KERNMOUNT;
+}
+
 int altmmap_power_follow(const struct altmmap_target *target, const struct altmmap_follow *arg)
 {
 	struct altmmap_domain *domain;
@@ -201,8 +211,7 @@ int altmmap_power_follow(const struct altmmap_target *target, const struct altmm
 	file = fget(arg->fd);
 	if (!file)
 		return -EBADF;
-	err = d_is_reg(file->f_path.dentry) && file_inode(file)->i_sb->s_magic == TMPFS_MAGIC ?
-	      mutex_lock_killable(&target->rig->lock) : -EINVAL;
+	err = is_memfd(file) ? mutex_lock_killable(&target->rig->lock) : -EINVAL;
 	if (!err) {
 		domain = target_domain(target);
 		err = target_reads(target, domain);

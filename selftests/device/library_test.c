@@ -149,6 +149,8 @@ TEST_F(library, power)
 	EXPECT_GE(log.size, sizeof(struct altmmap_event));
 	EXPECT_OK(altmmap_follow_output(self->fd, memfd_create("output", 0), ALTMMAP_FOLLOW_ALL));
 	EXPECT_ERRNO(EINVAL, altmmap_follow_output(self->fd, self->fd, 0));
+	/* This one would keep its mount, and any that are locked beneath it. */
+	EXPECT_ERRNO(EINVAL, altmmap_follow_output(self->fd, open("/dev/shm", O_TMPFILE | O_RDWR, 0600), 0));
 }
 
 /* As a program that was built with a later header. */
