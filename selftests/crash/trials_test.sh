@@ -28,6 +28,15 @@ a_slow_sync_covers_no_later_write()
 	contains "$out" 'f 0-3 did not reach the disk'
 }
 
+a_slow_sync_has_to_be_waited_for()
+{
+	mount_altmmap
+	altmmapctl inject "$mnt" --on sync --delay 2000
+	crashtest 1 --at-sync 1 --setup 'echo old >f' --check "$as_said" \
+		--run 'echo new 1<>f; sync f & sleep 0.5; echo ok; wait' "$@"
+	contains "$out" 'cut before fsync(f): f 0-3 did not reach the disk'
+}
+
 an_unlinked_fsync_overtakes()
 {
 	echo old >f
@@ -62,7 +71,7 @@ pages_are_evicted_after_a_failed_sync()
 {
 	commits 0 reread --fail-at 1 --at-sync exit "$@"
 	commits 1 reread --fail-syncs "$@"
-	contains "$out" 'fsync(f) failed with EIO and its pages were evicted'
+	contains "$out" 'fsync(f) failed with EIO and its pages were evicted' 'nothing else was lost'
 	reproduces
 }
 
@@ -126,6 +135,21 @@ two_faults_in_one_file()
 	contains "$out" '| first' '| second'
 }
 
+# The second t can be created only if the first one has gone.
+what_follows_from_a_loss_is_no_new_cause()
+{
+	crashtest 1 --model posix --setup 'echo old >f; echo new >t' --check "$as_said" \
+		--run 'mv t f; echo ok; : >t'
+	causes 1
+}
+
+one_loss_with_two_complaints()
+{
+	crashtest 1 --model ext4 --setup 'echo old >f' --run 'echo new 1<>f; echo one; mkdir d; echo two' \
+		--check 'tail -n1 "$ALTMMAP_RUN_OUTPUT"; grep -qx new f'
+	causes 1
+}
+
 an_outcome_may_not_fit()
 {
 	mount_altmmap "$1"
@@ -181,6 +205,8 @@ powercut_refuses_whole()
 
 tap_case a_slow_sync_covers_no_later_write
 tap_case a_slow_sync_covers_no_later_write --strict
+tap_case a_slow_sync_has_to_be_waited_for
+tap_case a_slow_sync_has_to_be_waited_for --strict
 tap_case an_unlinked_fsync_overtakes
 tap_case an_unlinked_fsync_overtakes --model ext4
 tap_case aio_is_cut_like_any_sync
@@ -194,6 +220,8 @@ tap_case one_run_serves_all_cuts --model xfs
 tap_case one_run_finds_and_repeats
 tap_case a_finding_is_printed_at_once
 tap_case two_faults_in_one_file
+tap_case what_follows_from_a_loss_is_no_new_cause
+tap_case one_loss_with_two_complaints
 tap_case an_outcome_may_not_fit size=24k
 tap_case an_outcome_may_not_fit nr_inodes=3
 tap_case others_syncs_are_no_part_of_a_trial

@@ -201,6 +201,16 @@ static bool only_follows(const struct history *history, const struct change *cha
 					       (change->kind == CHANGE_SIZE && history->model->order == ORDER_ALWAYS));
 }
 
+/* Under any model, is @change a directory operation that cannot do without a lost one? */
+static bool follows_on_name(const struct change *change)
+{
+	for (struct change_list *need = change->needs; need; need = need->next)
+		if (change->kind == CHANGE_NAME && need->change->kind == CHANGE_NAME &&
+		    is_told(need->change, true))
+			return true;
+	return false;
+}
+
 /* The words of one line, but for those that vary: numbers, paths and random names. */
 static __u64 hash_words(__u64 hash, const char *line)
 {
@@ -236,16 +246,20 @@ struct cause explain_cause(struct history *history, const struct verdict *verdic
 	bool gap = false;
 
 	for (struct change *change = history->changes; change; change = change->next) {
-		if (!is_told(change, true) || only_follows(history, change, gap))
+		if (!is_told(change, true) || only_follows(history, change, gap) ||
+		    follows_on_name(change))
 			continue;
 		role = hash_pair(role_of(change->file), change->event ? change->event->type :
 									change->state);
 		for (int i = 0; i < 4; i++, role >>= 10)
 			bits[role / 64 % 16] |= 1ULL << role % 64;
 		cause.kinds |= 1U << change->kind;
+		cause.losses = hash_pair(cause.losses, hash_pair(role_of(change->file), change->number));
 		gap |= change->ordered;
 	}
 	cause.hash = hash_bytes(bits, sizeof(bits));
+	/* A recovery that fails when it is cut has a fault of its own. */
+	cause.losses = cause.kinds && !verdict->second_cut ? hash_pair(cause.losses, cause.hash) : 0;
 	/* Where nothing is lost, it is the moment that is wrong. */
 	if (!cause.kinds && moment)
 		cause.hash = hash_pair(moment->type, role_of(history_node(history, moment->inode)));

@@ -10,6 +10,7 @@
 struct cause {
 	__u64 hash;
 	unsigned int kinds;		/* a bit for each kind of change that is lost */
+	__u64 losses;			/* equal if the very same changes are; 0 if none is */
 };
 
 /* All are about the outcome at hand, and return text to be freed. */

@@ -11,13 +11,26 @@
 
 #define PLAIN_LETTERS	"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_./+-"
 
+static bool finding_has_lost(const struct finding *finding, __u64 losses)
+{
+	for (int i = 0; losses && i < RECENT_LOSSES; i++)
+		if (finding->losses[i] == losses)
+			return true;
+	return false;
+}
+
 /*
+ * One loss has one cure, however the complaint changes as the program goes on.
  * An unsynced append loses its size or its data, at one cut. At different cuts those are two
  * faults. And one that a real filesystem can show deserves an example that it can.
  */
 static bool finding_has(const struct finding *finding, struct cause cause, __u64 cut, bool real)
 {
-	return finding->cause.hash == cause.hash && (finding->on || !real) &&
+	if (real && !finding->on)
+		return false;
+	if (finding_has_lost(finding, cause.losses))
+		return true;
+	return finding->cause.hash == cause.hash &&
 	       (finding->last_cut == cut || !cause.kinds || finding->cause.kinds & cause.kinds);
 }
 
@@ -31,7 +44,11 @@ struct finding *finding_of(struct findings *findings, struct cause cause, bool r
 	*link = *link ?: calloc(1, sizeof(**link));
 	if (!*link)
 		fail_errno(NULL, "cannot remember a failure");
-	(*link)->cause = (struct cause) { cause.hash, cause.kinds | (*link)->cause.kinds };
+	if (!(*link)->count)
+		(*link)->cause.hash = cause.hash;
+	(*link)->cause.kinds |= cause.kinds;
+	if (!finding_has_lost(*link, cause.losses))
+		(*link)->losses[(*link)->nr_losses++ % RECENT_LOSSES] = cause.losses;
 	(*link)->last_cut = findings->cuts;
 	return *link;
 }
@@ -111,7 +128,10 @@ static const char *fault_text(const struct finding *finding)
 
 static void print_explanation(const struct finding *finding)
 {
-	char *sides = explain_sides(finding->kept, finding->lost);
+	/* An eviction is recorded as a write of the old data, which would be told as kept. */
+	bool evicted = finding->scenario.fault == FAULT_EVICTING_SYNC && !*finding->lost;
+	char *sides = evicted ? text_of("nothing else was lost") :
+				explain_sides(finding->kept, finding->lost);
 
 	if (finding->failed_call)
 		printf("%s %s, then ", finding->failed_call, fault_text(finding));

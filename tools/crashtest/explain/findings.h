@@ -5,8 +5,12 @@
 #include "crashtest/explain/explain.h"
 
 /* The failures that have one cause, told by the first. */
+#define RECENT_LOSSES 8
+
 struct finding {
 	struct cause cause;
+	__u64 losses[RECENT_LOSSES];	/* of the last causes that were counted for it */
+	unsigned int nr_losses;
 	__u64 count;
 	__u64 last_cut;			/* at which one was seen */
 	const struct model *model;	/* that left the first */
