@@ -6,6 +6,7 @@
 # make test         the selftests on 6.12; KERNEL=, TEST=, ARGS= and SEED= narrow the run
 # make test-all     the same on every kernel, and the tests that drive guests from the host
 # make test-install installation, proven in a scratch root and a guest; FROM=COMMIT upgrades
+# make test-models  the crash tester's models against real ext4, xfs and btrfs, for STATES=1000
 # make torture      races on the debug kernel, for SECONDS=1800
 # make coverage     the module's line coverage under the selftests
 # make bench        the benchmark; BENCH='...' are its arguments
@@ -23,6 +24,7 @@ export CMD ARGS BENCH
 
 ALL_KERNELS := 6.1 6.12 debug newest arm64 6.12+32
 SECONDS := 1800
+STATES := 1000
 KBUILD_FILES := $(addprefix altmmap.,ko o mod mod.c mod.o mod.gcno) .module-common.o \
 	.module-common.gcno Module.symvers modules.order
 
@@ -47,6 +49,9 @@ test-all:
 	@KERNEL='$(filter-out %+32,$(ALL_KERNELS))' scripts/lint warnings
 	@KERNEL='$(ALL_KERNELS)' HOST=1 scripts/test
 
+test-models:
+	@TEST=real ALTMMAP_REAL_STATES=$(STATES) ALTMMAP_TIMEOUT=$$((3 * $(STATES) + 900)) scripts/test
+
 torture:
 	@KERNEL='$(or $(KERNEL),debug)' TEST=torture ALTMMAP_TORTURE_SECONDS=$(SECONDS) \
 		ALTMMAP_TIMEOUT=$$((2 * $(SECONDS) + 900)) scripts/test
@@ -69,5 +74,5 @@ clean:
 help:
 	@sed -n '3,/^$$/s/^# //p' Makefile
 
-.PHONY: all tools lib module selftests kernels run shell test test-all test-install torture \
-	coverage bench lint install uninstall deb clean help
+.PHONY: all tools lib module selftests kernels run shell test test-all test-install test-models \
+	torture coverage bench lint install uninstall deb clean help

@@ -27,7 +27,7 @@ sources := $(filter-out host/% build/%,$(wildcard *_test.c *_test.sh */*_test.c 
 # tools is a link into the checkout, which "cp -rL" resolves and "cp -r" does not.
 # It leads to libaltmmap too.
 ifeq ($(wildcard tools/Makefile),)
-sources := $(filter-out %/library_test.c,$(sources))
+sources := $(filter-out %/library_test.c %/real_test.c,$(sources))
 endif
 name = $(patsubst %.c,%,$(notdir $(1)))
 objects = $(patsubst %.c,$(OUTPUT)/obj/%.o,$(1))
@@ -111,6 +111,11 @@ $(TEST_GEN_PROGS): $(call objects,$(wildcard lib/*.c))
 $(OUTPUT)/obj/device/library_test.o: CFLAGS += -Itools/lib
 $(OUTPUT)/library_test: $(call objects,tools/lib/libaltmmap.c)
 
+# The models under test are the tool's own code.
+$(OUTPUT)/obj/real/%.o $(OUTPUT)/obj/tools/%.o: CFLAGS += -Itools -Itools/lib
+$(OUTPUT)/real_test: $(call objects,backing/filesystem.c tools/lib/libaltmmap.c \
+	$(wildcard tools/common/*.c tools/crashtest/history/*.c tools/crashtest/models/*.c))
+
 $(OUTPUT)/obj/test_manual.py: ../docs/libraries.md
 	@mkdir -p $(@D)
 	$(Q)sed -n '/^```python$$/,/^```$$/{/^```/!p}' $< >$@
@@ -127,8 +132,8 @@ $(OUTPUT)/bin/altmmap-bench: $(call objects,$(wildcard bench/*.c))
 
 $(OUTPUT)/bin/altmmapctl: $(wildcard tools/*.[ch] tools/*/*.[ch] tools/*/*/*.[ch] tools/Makefile \
 	../uapi/*.h uapi/*.h)
-	$(Q)$(MAKE) -s -C tools O=$(abspath $(OUTPUT))/obj/tools CC='$(CC)'
-	$(Q)install -D $(OUTPUT)/obj/tools/altmmapctl $@
+	$(Q)$(MAKE) -s -C tools O=$(abspath $(OUTPUT))/obj/altmmapctl CC='$(CC)'
+	$(Q)install -D $(OUTPUT)/obj/altmmapctl/altmmapctl $@
 
 # $(call install_tests,DIR). lib.mk's own rule needs rsync, and would take lib/*.c along.
 define install_tests
@@ -156,5 +161,6 @@ run_tests: stage
 stage: all
 	$(call install_suite,$(STAGE))
 
--include $(wildcard $(OUTPUT)/obj/*.d $(OUTPUT)/obj/*/*.d $(OUTPUT)/obj/tools/lib/*.d)
+-include $(wildcard $(OUTPUT)/obj/*.d $(OUTPUT)/obj/*/*.d $(OUTPUT)/obj/tools/*/*.d \
+	$(OUTPUT)/obj/tools/*/*/*.d)
 endif

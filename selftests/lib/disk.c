@@ -14,7 +14,6 @@
 
 #include "disk.h"
 
-#define SECTORS		(DISK_BYTES / DISK_SECTOR)
 #define BLOCK_SECTORS	(DISK_BLOCK / DISK_SECTOR)
 
 struct dm_target {
@@ -73,11 +72,16 @@ static int dm_switch(const struct disk *disk, struct dm_request *table)
 	return dm_call(disk, DM_TABLE_LOAD, table) ?: dm_call(disk, DM_DEV_SUSPEND, &resume);
 }
 
+static uint64_t sectors(const struct disk *disk)
+{
+	return size_of(disk->image) / DISK_SECTOR;
+}
+
 int disk_mend(const struct disk *disk)
 {
 	struct dm_request table = {};
 
-	dm_add(&table, SECTORS, "linear", "%s 0", disk->loop);
+	dm_add(&table, sectors(disk), "linear", "%s 0", disk->loop);
 	return dm_switch(disk, &table);
 }
 
@@ -91,7 +95,15 @@ int disk_break(const struct disk *disk, int fd, off_t offset)
 	end = (block + 1) * BLOCK_SECTORS;
 	dm_add(&table, end - BLOCK_SECTORS, "linear", "%s 0", disk->loop);
 	dm_add(&table, end, "error", "%s", "");
-	dm_add(&table, SECTORS, "linear", "%s %d", disk->loop, end);
+	dm_add(&table, sectors(disk), "linear", "%s %d", disk->loop, end);
+	return dm_switch(disk, &table);
+}
+
+int disk_break_all(const struct disk *disk)
+{
+	struct dm_request table = {};
+
+	dm_add(&table, sectors(disk), "error", "%s", "");
 	return dm_switch(disk, &table);
 }
 
@@ -106,7 +118,7 @@ int disk_record(const struct disk *disk, const char *log)
 {
 	struct dm_request table = {};
 
-	dm_add(&table, SECTORS, "log-writes", "%s %s", disk->loop, log);
+	dm_add(&table, sectors(disk), "log-writes", "%s %s", disk->loop, log);
 	return dm_switch(disk, &table);
 }
 
@@ -142,15 +154,13 @@ static int format(int image)
 	return errno ? -1 : 0;
 }
 
-int disk_create(struct disk *disk)
+int disk_create_over(struct disk *disk, int image)
 {
 	struct dm_request create = {};
 	int loop, ret;
 
 	strcpy(disk->dir, "/tmp/altmmap-disk.XXXXXX");
-	disk->image = open("/tmp", O_TMPFILE | O_RDWR, 0600);
-	if (disk->image < 0 || ftruncate(disk->image, DISK_BYTES) || format(disk->image))
-		return -1;
+	disk->image = image;
 	loop = disk_loop(disk->image, disk->loop);
 	if (loop < 0 || !mkdtemp(disk->dir))
 		return -1;
@@ -159,6 +169,15 @@ int disk_create(struct disk *disk)
 	snprintf(disk->device, sizeof(disk->device), "/dev/dm-%u",
 		 (unsigned int)((create.head.dev & 0xff) | (create.head.dev >> 12 & 0xfff00)));
 	return ret;
+}
+
+int disk_create(struct disk *disk)
+{
+	int image = open("/tmp", O_TMPFILE | O_RDWR, 0600);
+
+	if (image < 0 || ftruncate(image, DISK_BYTES) || format(image))
+		return -1;
+	return disk_create_over(disk, image);
 }
 
 int disk_mount(const struct disk *disk)
