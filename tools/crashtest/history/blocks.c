@@ -102,7 +102,7 @@ static __u64 size_on_its_way(const struct node *file)
 {
 	const struct version *version = file->size.newest;
 
-	while (version && version->change->state == DROPPED)
+	while (version && (version->change->state == DROPPED || version->change->forgotten))
 		version = version->older;
 	return version ? version->value : 0;
 }
@@ -117,6 +117,9 @@ static void size_grow(struct history *history, struct node *file, __u64 size, si
 	if (size <= size_on_its_way(file))
 		return;
 	change = size_change(history, file, size);
+	/* Pages arrive in any order, so it does not wait for the smaller sizes and their data. */
+	if (model->size_waits_for_data && item && item->change->number >= first)
+		change->needs = NULL;
 	if (model->size_waits_for_names && model->order == ORDER_ALWAYS)
 		history_need(history, change, history->last_ordered);
 	for (; model->size_waits_for_data && item && item->change->number >= first; item = item->next)
@@ -261,21 +264,33 @@ static void block_drop(struct cell *cell)
 	}
 }
 
-/* The sizes that writes have grown since the last sync go with their data. */
-static void size_drop(struct node *file)
+/* The sizes that writes have grown since the last sync go with their data, or may. */
+static void size_drop(const struct model *model, struct node *file)
 {
 	for (struct version *version = file->size.newest; version; version = version->older) {
 		if (version->change->state == DURABLE || version->change->ordered)
 			break;
-		version->change->state = DROPPED;
+		if (model->size_waits_for_data)
+			version->change->state = DROPPED;
+		else
+			version->change->forgotten = true;
 	}
 }
 
 static void size_sync(struct history *history, struct node *file, __u64 size)
 {
+	const struct version *version = file->size.newest;
+
 	file->synced_size = history->model->strict ? file->live_size : size;
-	if (file->size.newest)
-		change_sync(file->size.newest->change);
+	if (!version || version->change->forgotten)
+		return;
+	/* The part of an append that lies beyond @size stays in doubt. */
+	while (history->model->grows_by_pages && !version->change->ordered && version->older &&
+	       version->older->value >= size && !version->older->change->forgotten) {
+		version = version->older;
+		file->synced_size = version->value;
+	}
+	change_sync(version->change);
 }
 
 /* Sync a range at the cost of what is unsynced: programs msync all of a mapping for one page. */
@@ -305,10 +320,11 @@ void blocks_sync(struct history *history, struct node *file, const struct altmma
 	struct cell *cell;
 
 	if (sync->flags && history->model->failed_sync_drops_size)
-		size_drop(file);
+		size_drop(history->model, file);
 	if (whole && !sync->flags) {
 		for (; file->pending; file->pending = file->pending->next)
-			change_sync(file->pending->change);
+			if (!file->pending->change->forgotten)
+				change_sync(file->pending->change);
 		file->nr_pending = 0;
 		size_sync(history, file, file->live_size);
 		return;

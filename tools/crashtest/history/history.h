@@ -36,6 +36,7 @@ struct change {
 	bool lost;			/* in the outcome at hand */
 	bool sampled;			/* caught by timing, so another run may lack it */
 	bool superseded;		/* its cell has a newer version */
+	bool forgotten;			/* a size that later syncs skip, as one has failed */
 	bool ordered;			/* a directory operation or a truncation */
 	bool in_order;			/* at this cut it survives only with all older ordered ones */
 	__u64 origin;			/* its event and page, the same in the histories of all models */
