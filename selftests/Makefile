@@ -111,8 +111,9 @@ $(TEST_GEN_PROGS): $(call objects,$(wildcard lib/*.c))
 $(OUTPUT)/obj/device/library_test.o: CFLAGS += -Itools/lib
 $(OUTPUT)/library_test: $(call objects,tools/lib/libaltmmap.c)
 
-# The models under test are the tool's own code.
-$(OUTPUT)/obj/real/%.o $(OUTPUT)/obj/tools/%.o: CFLAGS += -Itools -Itools/lib
+# The models under test are the tool's own code. It shares four names with lib/feature.c.
+$(OUTPUT)/obj/real/%.o $(OUTPUT)/obj/tools/%.o: CFLAGS += -Itools -Itools/lib \
+	$(foreach verb,state arm disarm cut,-Dpower_$(verb)=tool_power_$(verb))
 $(OUTPUT)/real_test: $(call objects,backing/filesystem.c tools/lib/libaltmmap.c \
 	$(wildcard tools/common/*.c tools/crashtest/history/*.c tools/crashtest/models/*.c))
 

@@ -72,16 +72,11 @@ static int dm_switch(const struct disk *disk, struct dm_request *table)
 	return dm_call(disk, DM_TABLE_LOAD, table) ?: dm_call(disk, DM_DEV_SUSPEND, &resume);
 }
 
-static uint64_t sectors(const struct disk *disk)
-{
-	return size_of(disk->image) / DISK_SECTOR;
-}
-
 int disk_mend(const struct disk *disk)
 {
 	struct dm_request table = {};
 
-	dm_add(&table, sectors(disk), "linear", "%s 0", disk->loop);
+	dm_add(&table, disk->sectors, "linear", "%s 0", disk->loop);
 	return dm_switch(disk, &table);
 }
 
@@ -95,7 +90,7 @@ int disk_break(const struct disk *disk, int fd, off_t offset)
 	end = (block + 1) * BLOCK_SECTORS;
 	dm_add(&table, end - BLOCK_SECTORS, "linear", "%s 0", disk->loop);
 	dm_add(&table, end, "error", "%s", "");
-	dm_add(&table, sectors(disk), "linear", "%s %d", disk->loop, end);
+	dm_add(&table, disk->sectors, "linear", "%s %d", disk->loop, end);
 	return dm_switch(disk, &table);
 }
 
@@ -103,7 +98,7 @@ int disk_break_all(const struct disk *disk)
 {
 	struct dm_request table = {};
 
-	dm_add(&table, sectors(disk), "error", "%s", "");
+	dm_add(&table, disk->sectors, "error", "%s", "");
 	return dm_switch(disk, &table);
 }
 
@@ -118,7 +113,7 @@ int disk_record(const struct disk *disk, const char *log)
 {
 	struct dm_request table = {};
 
-	dm_add(&table, sectors(disk), "log-writes", "%s %s", disk->loop, log);
+	dm_add(&table, disk->sectors, "log-writes", "%s %s", disk->loop, log);
 	return dm_switch(disk, &table);
 }
 
@@ -161,6 +156,7 @@ int disk_create_over(struct disk *disk, int image)
 
 	strcpy(disk->dir, "/tmp/altmmap-disk.XXXXXX");
 	disk->image = image;
+	disk->sectors = size_of(image) / DISK_SECTOR;
 	loop = disk_loop(disk->image, disk->loop);
 	if (loop < 0 || !mkdtemp(disk->dir))
 		return -1;

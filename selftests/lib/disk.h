@@ -18,6 +18,7 @@ struct disk {
 	char loop[32];
 	char device[48];
 	int image;
+	uint64_t sectors;
 };
 
 /*

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -250,7 +251,7 @@ void program_parse(struct program *program, const char *text)
 
 	*program = (struct program) {};
 	while (rest && program->nr_calls < MAX_CALLS)
-		call_parse(&program->calls[program->nr_calls++], strsep(&rest, ";"));
+		call_parse(&program->calls[program->nr_calls++], strsep(&rest, ";|"));
 	free(copy);
 }
 
@@ -298,6 +299,9 @@ static void random_arguments(struct call *call, const char *last, uint64_t *rand
 
 	call->offset = random_bytes(random);
 	call->length = random_bytes(random) ?: call->verb != &verbs[WRITEBACK];
+	/* ext4 can leave the size at the end of a hole, which a recording has only in pages. */
+	if (call->verb == &verbs[PUNCH])
+		call->length = roundup(call->offset + call->length, DISK_BLOCK) - call->offset;
 	if (!kind)
 		return;
 	if (is_dir) {

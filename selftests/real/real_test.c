@@ -37,16 +37,20 @@ static const struct loss {
 	{ "data_waits_for_names", EXT4 | XFS, "rename g h; write f 0 100; writeback f 0 0; flush",
 	  "* f=100B,4900o g=5000o " },
 	{ "size_waits_for_data", EXT4, "append f 100; commit", "* f=5000o,100z *" },
-	{ "size_waits_for_data", BTRFS, "create h; append h 8192; writeback h 4096 4096; commit",
-	  "* h=4096z,4096B " },
-	{ "grows_by_pages", EXT4 | XFS | BTRFS, "create h; append h 12288; writeback h 0 4096; commit",
-	  "* h=4096B " },
+	{ "size_waits_for_data", BTRFS,
+	  "create h; append h 8192; writeback h 4096 4096; flush; commit; commit", "* h=4096z,4096B " },
+	{ "grows_by_pages", EXT4 | XFS, "create h; append h 12288; writeback h 0 4096; commit",
+	  "* h=[48]???B " },
+	{ "grows_by_pages", EXT4 | XFS, "create h; append h 4096; append h 4096; store h 0 100",
+	  "* h=100D,3996B " },
+	{ "size_waits_for_data", XFS,
+	  "create h; append h 4096; append h 4096; writeback h 4096 4096; commit", "* h=4096z,4096C " },
 	{ "tears_pages", EXT4 | XFS, "write f 0 4096; writeback f 0 0; flush", "* f=*o,*A,*o g=*" },
 	{ "tail_zeroed_early", EXT4 | XFS, "truncate f 100; writeback f 0 0; flush",
 	  "* f=100o,3996z,904o *" },
-	{ "failed_sync_drops_size", EXT4, "create h; fsync h; append h 4096; spoil h; failed-fsync h; fsync h",
-	  "* h=4096z " },
-	{ "failed_sync_drops_size", XFS | BTRFS,
+	{ "failed_sync_drops_size", EXT4 | BTRFS,
+	  "create h; fsync h; append h 4096; spoil h; failed-fsync h; fsync h", "* h=4096z " },
+	{ "failed_sync_drops_size", XFS,
 	  "create h; fsync h; append h 4096; spoil h; failed-fsync h; fsync h", "* h= " },
 };
 
@@ -74,6 +78,8 @@ FIXTURE_SETUP(real)
 	ASSERT_OK(fs_format(variant->fs, image));
 	image_read(&proof->empty, image);
 	ASSERT_OK(disk_create_over(&proof->disk, image));
+	/* The loop device would go away while the disk is broken. */
+	ASSERT_OK(open(proof->disk.loop, O_RDONLY));
 }
 
 FIXTURE_TEARDOWN_PARENT(real)
