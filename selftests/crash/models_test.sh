@@ -45,6 +45,8 @@ what_else_a_sync_saves()
 operations_arrive_in_order()
 {
 	happens_on '' 'rm f; rm g' 'test -e g -o ! -e f'
+	happens_on '' 'echo new >t; sync -d t; mv t f; rm g; echo x >n; sync -d n' 'test -e g || grep -q new f'
+	happens_on btrfs 'rm g; echo new >t; sync t; mv t f; echo x >n; sync n' 'test ! -e g || grep -q old f'
 	happens_on 'ext4 xfs' 'mv g h; echo new 1<>f' 'test -e h || grep -q old f'
 }
 

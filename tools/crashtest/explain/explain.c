@@ -197,7 +197,7 @@ static __u64 role_of(const struct node *node)
 /* Under a real model, is @change lost only because an older operation is? */
 static bool only_follows(const struct history *history, const struct change *change, bool gap)
 {
-	return gap && history->model->real && (change->ordered || change->in_order ||
+	return gap && history->model->real && (change->ordered || !change->taken_at ||
 					       (change->kind == CHANGE_SIZE && history->model->order == ORDER_ALWAYS));
 }
 

@@ -4,6 +4,7 @@
 #include <search.h>
 #include <stdint.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "common/report.h"
 #include "crashtest/history/history.h"
@@ -223,17 +224,32 @@ static int choice_order(const void *one, const void *other)
 	return order ?: ORDER(a->number, b->number);
 }
 
-/* Has no sync since @change had the chance to take it along by itself? */
-static bool is_in_order(const struct history *history, const struct change *change)
+static size_t synced_at(struct history *history, __u64 inode)
 {
+	return inode ? history_node(history, inode)->synced_at : 0;
+}
+
+/* The last sync that could have had a later one take @change along; 0 for none. */
+static size_t taken_at(struct history *history, const struct change *change)
+{
+	const struct altmmap_event *event = change->event;
 	const struct model *model = history->model;
+	size_t last = change->file->synced_at;
 
 	if (model->order != ORDER_SINCE_SYNC)
-		return false;
-	if (change->ordered)
-		return change->number >= history->synced_at;
-	return change->number >= change->file->synced_at &&
-	       (change->kind == CHANGE_DATA ? model->data_waits_for_names : model->size_waits_for_names);
+		return SIZE_MAX;
+	if (!change->ordered) {
+		bool waits = change->kind == CHANGE_DATA ? model->data_waits_for_names :
+							   model->size_waits_for_names;
+
+		return waits && change->number >= last ? 0 : SIZE_MAX;
+	}
+	if (change->number >= history->synced_at)
+		return 0;
+	if (event)
+		last = MAX(MAX(last, synced_at(history, event->replaced)),
+			   MAX(synced_at(history, event->dir), synced_at(history, event->to_dir)));
+	return last;
 }
 
 /* The power is cut here: list what that can choose to lose, and forget what is settled. */
@@ -253,7 +269,7 @@ void history_choose(struct history *history)
 		    !(change->ordered && history->model->real))
 			change->state = HIDDEN;
 		change->lost = change->state > DURABLE;
-		change->in_order = is_in_order(history, change);
+		change->taken_at = change->state == PENDING ? taken_at(history, change) : SIZE_MAX;
 		count += change->state == PENDING;
 		if (change->state == DURABLE || change->state == MOOT) {
 			*link = change->next;
@@ -267,6 +283,8 @@ void history_choose(struct history *history)
 	for (change = history->changes; change; change = change->next)
 		if (change->state == PENDING)
 			history->choices[history->nr_choices++] = change;
+	history->by_age = memcpy(pool_take(&history->scratch, count * sizeof(void *)), history->choices,
+				 count * sizeof(void *));
 	qsort(history->choices, history->nr_choices, sizeof(void *), choice_order);
 }
 

@@ -38,7 +38,8 @@ struct change {
 	bool superseded;		/* its cell has a newer version */
 	bool forgotten;			/* a size that later syncs skip, as one has failed */
 	bool ordered;			/* a directory operation or a truncation */
-	bool in_order;			/* at this cut it survives only with all older ordered ones */
+	size_t logged_at;		/* for a rename or link: when its file was last synced before */
+	size_t taken_at;		/* at this cut; see change_overtakes() */
 	__u64 origin;			/* its event and page, the same in the histories of all models */
 	size_t number;			/* in the order of the recording */
 	unsigned int rank;		/* from 1, among the pending ones of its cell */
@@ -120,6 +121,7 @@ struct history {
 	__u64 output_size;		/* of the program at this cut */
 
 	struct change **choices;	/* the pending changes, in an order that runs share */
+	struct change **by_age;		/* the same, the oldest first */
 	size_t nr_choices;
 	const struct altmmap_event *cut;	/* the call that it came before; NULL at the exit */
 	const struct altmmap_event *failed;	/* the sync or write that was made to fail */
@@ -147,5 +149,15 @@ void change_sync(struct change *change);
 const struct version *cell_outcome(const struct cell *cell);
 bool node_goes_back(const struct node *file);
 const char *event_text(const struct altmmap_event *event, int nth);
+
+/*
+ * Under ORDER_SINCE_SYNC: can a change with @taken_at survive without an older ordered one
+ * with @logged_at? Only a sync can take it along, from the log that an earlier sync put its file or
+ * directory in. That log also has the renames and links of all files that were synced since.
+ */
+static inline bool change_overtakes(size_t taken_at, size_t logged_at)
+{
+	return taken_at > logged_at;
+}
 
 #endif

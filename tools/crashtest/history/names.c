@@ -117,6 +117,8 @@ void names_change(struct history *history, const struct altmmap_event *event)
 	history_list(history, &node->namings, change);
 	if (event->type == ALTMMAP_EVENT_CREATE)
 		node->created = change;
+	if (event->type == ALTMMAP_EVENT_RENAME || event->type == ALTMMAP_EVENT_LINK)
+		change->logged_at = node->synced_at;
 	if (event->type == ALTMMAP_EVENT_UNLINK)
 		need_emptied(history, change, node);
 	if (event->to_dir)

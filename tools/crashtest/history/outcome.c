@@ -2,6 +2,7 @@
 /* The states that a cut can leave a history in. */
 
 #include <ctype.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
@@ -27,13 +28,17 @@ static bool lacks_need(const struct change *change)
 /* Make the outcome a possible one, by losing more. */
 void outcome_lose_dependents(struct history *history)
 {
+	size_t logged_at = 0;
 	bool gap = false;
 
 	for (struct change *change = history->changes; change; change = change->next) {
 		if (change->state != PENDING)
 			continue;
-		change->lost |= lacks_need(change) || (gap && change->in_order);
-		gap |= change->lost && change->ordered;
+		change->lost |= lacks_need(change) || (gap && !change_overtakes(change->taken_at, logged_at));
+		if (change->lost && change->ordered) {
+			logged_at = MAX(logged_at, change->logged_at);
+			gap = true;
+		}
 	}
 }
 
@@ -60,21 +65,31 @@ static void keep_needs(struct history *history)
 	}
 }
 
+/* Keep the ordered changes that a survivor cannot overtake. Returns whether there were any. */
+static bool keep_order(struct history *history)
+{
+	size_t taken_at = SIZE_MAX;
+	bool any = false;
+
+	for (size_t i = history->nr_choices; i--;) {
+		struct change *change = history->by_age[i];
+
+		if (change->lost && change->ordered && !change_overtakes(taken_at, change->logged_at)) {
+			change->lost = false;
+			any = true;
+		}
+		if (!change->lost)
+			taken_at = MIN(taken_at, change->taken_at);
+	}
+	return any;
+}
+
 /* The same, by losing less. */
 void outcome_keep_needs(struct history *history)
 {
-	size_t newest = 0;
-
-	keep_needs(history);
-	for (size_t i = 0; i < history->nr_choices; i++)
-		if (history->choices[i]->in_order && !history->choices[i]->lost)
-			newest = MAX(newest, history->choices[i]->number);
-	if (!newest)
-		return;
-	for (size_t i = 0; i < history->nr_choices; i++)
-		if (history->choices[i]->ordered && history->choices[i]->number < newest)
-			history->choices[i]->lost = false;
-	keep_needs(history);
+	do
+		keep_needs(history);
+	while (history->model->order == ORDER_SINCE_SYNC && keep_order(history));
 }
 
 static int origin_order(const void *one, const void *other)

@@ -40,8 +40,11 @@ static void take_sync(struct history *history, struct node *node, const struct a
 	} else {
 		take_file_sync(history, node, sync);
 	}
-	history->synced_at = history->nr_changes;
-	node->synced_at = history->nr_changes;
+	/* This orders syncs that have no change between them. */
+	history->synced_at = ++history->nr_changes;
+	history->settled += history->settled + 1 == history->nr_changes;
+	if (sync->point)
+		node->synced_at = history->synced_at;
 }
 
 /* A log that ends at its cut needs no names if none can be lost: the tree has them. */
