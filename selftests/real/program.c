@@ -313,7 +313,18 @@ static void random_arguments(struct call *call, const char *last, uint64_t *rand
 	}
 }
 
-void program_invent(struct program *program, struct place *place, uint64_t *random)
+/* Does the call to come rename what an earlier one has renamed? */
+static bool renames_again(const struct program *program)
+{
+	const struct call *next = &program->calls[program->nr_calls], *call;
+
+	for (call = program->calls; call < next && next->verb == &verbs[RENAME]; call++)
+		if (call->verb == next->verb && !strcmp(call->to, next->path))
+			return true;
+	return false;
+}
+
+void program_invent(struct program *program, struct place *place, uint64_t *random, bool rename_once)
 {
 	const char *last = "f";
 
@@ -324,7 +335,8 @@ void program_invent(struct program *program, struct place *place, uint64_t *rand
 		*call = (struct call) { random_verb(random) };
 		for (int tries = 0; tries < 8; tries++) {
 			random_arguments(call, last, random);
-			if (program_call(program, program->nr_calls, place))
+			if ((rename_once && renames_again(program)) ||
+			    program_call(program, program->nr_calls, place))
 				continue;
 			if (call->verb == &verbs[TMPFILE])
 				last = "-";

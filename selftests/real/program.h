@@ -36,7 +36,7 @@ void place_close(struct place *place);
 
 void program_parse(struct program *program, const char *text);
 /* Uses up @place to learn which calls succeed. */
-void program_invent(struct program *program, struct place *place, uint64_t *random);
+void program_invent(struct program *program, struct place *place, uint64_t *random, bool rename_once);
 void program_print(const struct program *program, int done);
 int program_call(const struct program *program, int index, struct place *place);
 bool call_is(const struct call *call, const char *verb);

@@ -51,7 +51,8 @@ void proof_invent(struct proof *proof, struct program *program)
 	struct place place;
 
 	altmmap_place_open(proof, &place);
-	program_invent(program, &place, &proof->random);
+	/* See "What every model leaves out" in docs/models.md. */
+	program_invent(program, &place, &proof->random, !strcmp(proof->type, "btrfs"));
 	altmmap_place_close(proof, &place);
 }
 

@@ -110,6 +110,8 @@ static size_t print_item(FILE *to, struct history *history, struct change **told
 	__u64 end;
 
 	if (first->kind == CHANGE_NAME) {
+		if (first->leftover)
+			fputs("the removal of the old name by ", to);
 		print_call(to, history, first->event);
 		return 1;
 	}

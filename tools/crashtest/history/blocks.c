@@ -9,6 +9,8 @@
 #include "crashtest/history/blocks.h"
 #include "crashtest/history/recording.h"
 
+#define MAX_HOLE_PAGES 64
+
 /* A walk over the blocks that a file has in a range. It costs the range or the file, if less. */
 struct blocks {
 	struct history *history;
@@ -126,6 +128,15 @@ static void size_grow(struct history *history, struct node *file, __u64 size, si
 		history_need(history, change, item->change);
 }
 
+/* A write has left a hole up to @end. Whatever is written into that may arrive before it. */
+static void size_grow_over_hole(struct history *history, struct node *file, __u64 end)
+{
+	__u64 page = getpagesize(), size = size_on_its_way(file);
+
+	for (int left = MAX_HOLE_PAGES; left && (size += page - size % page) <= end; left--)
+		size_grow(history, file, size, history->nr_changes);
+}
+
 /* The data that came with a new size has all been taken. */
 void blocks_end_growth(struct history *history)
 {
@@ -187,8 +198,11 @@ static void blocks_put(struct history *history, struct node *file, __u64 offset,
 void blocks_write(struct history *history, struct node *file, __u64 offset, __u64 length,
 		  const char *bytes)
 {
-	size_t first = history->nr_changes;
+	size_t first;
 
+	if (history->growing && file->live_size <= file->write_end)
+		size_grow_over_hole(history, file, offset);
+	first = history->nr_changes;
 	blocks_put(history, file, offset, length, bytes);
 	page_dirty(history, file, offset);
 	if (history->model->grows_by_pages && history->nr_changes > first)
@@ -244,7 +258,7 @@ void blocks_resize(struct history *history, struct node *file, __u64 size)
 	}
 
 	/* Zeroing the rest of the last page is then a write like any other. */
-	if (model->tail_zeroed_early) {
+	if (model->tail_zeroed_apart) {
 		kept = roundup(size, getpagesize());
 		blocks_put(history, file, size, kept - size, NULL);
 	}

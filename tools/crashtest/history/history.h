@@ -37,6 +37,7 @@ struct change {
 	bool sampled;			/* caught by timing, so another run may lack it */
 	bool superseded;		/* its cell has a newer version */
 	bool forgotten;			/* a size that later syncs skip, as one has failed */
+	bool leftover;			/* it is only the removal of a rename's old name */
 	bool ordered;			/* a directory operation or a truncation */
 	size_t logged_at;		/* for a rename or link: when its file was last synced before */
 	size_t taken_at;		/* at this cut; see change_overtakes() */
@@ -110,6 +111,7 @@ struct history {
 	void *node_tree, *cell_tree;
 	struct change *changes, *last_change;	/* but for those that an earlier cut found settled */
 	struct change *last_dir_move, *last_ordered;
+	struct change_list *file_moves;	/* between directories, that may yet tear */
 	size_t nr_changes;
 	size_t synced_at;		/* the number of the first change after the last sync */
 

@@ -90,9 +90,11 @@ static void name_move(struct history *history, struct change *change, struct nod
 		history_need(history, change, history->last_dir_move);
 		history->last_dir_move = change;
 	}
+	if (to_dir != dir && !back && !S_ISDIR(event->mode) && history->model->rename_tears)
+		history_list(history, &history->file_moves, change);
 	name_set(history, change, dir, event_text(event, 0), back);
 	name_set(history, change, to_dir, event_text(event, 1), change->file);
-	if (back)
+	if (back && history->model->sync_saves_exchange)
 		history_list(history, &back->namings, change);
 }
 
@@ -114,7 +116,8 @@ void names_change(struct history *history, const struct altmmap_event *event)
 	change->event = event;
 	history_order(history, change);
 	history_list(history, &dir->pending, change);
-	history_list(history, &node->namings, change);
+	if (event->type != ALTMMAP_EVENT_EXCHANGE || history->model->sync_saves_exchange)
+		history_list(history, &node->namings, change);
 	if (event->type == ALTMMAP_EVENT_CREATE)
 		node->created = change;
 	if (event->type == ALTMMAP_EVENT_RENAME || event->type == ALTMMAP_EVENT_LINK)
@@ -146,8 +149,32 @@ static void sync_new_path(struct node *dir)
 			sync_list(&dir->namings);
 }
 
+/* From here on, the file of the rename @move can get its new name and keep its old one. */
+static void move_tear(struct history *history, struct change *move, struct node *from)
+{
+	struct version *version = history_cell(history, from, 0, event_text(move->event, 0), false)->newest;
+	struct change *removal = history_change(history, CHANGE_NAME, move->file);
+
+	while (version->change != move)
+		version = version->older;
+	version->change = removal;
+	removal->event = move->event;
+	removal->origin = ~move->origin;
+	removal->leftover = true;
+	history_order(history, removal);
+	history_need(history, removal, move);
+	history_list(history, &from->pending, removal);
+	history_list(history, &move->file->namings, removal);
+}
+
 void names_sync_dir(struct history *history, struct node *dir)
 {
+	for (; history->file_moves; history->file_moves = history->file_moves->next) {
+		struct change *move = history->file_moves->change;
+
+		if (move->state == PENDING && move->event->dir != dir->inode)
+			move_tear(history, move, history_node(history, move->event->dir));
+	}
 	sync_list(&dir->pending);
 	if (history->model->fsync >= SAVES_NAMES) {
 		sync_list(&dir->namings);

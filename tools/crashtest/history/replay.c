@@ -29,6 +29,7 @@ static void take_file_sync(struct history *history, struct node *file, const str
 static void take_sync(struct history *history, struct node *node, const struct altmmap_event *sync)
 {
 	if (sync->type == ALTMMAP_EVENT_SYNCFS) {
+		history->file_moves = sync->flags ? history->file_moves : NULL;
 		for (struct node *each = history->nodes; each; each = each->next) {
 			if (each->recorded)
 				blocks_sync(history, each, sync);

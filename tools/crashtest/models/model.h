@@ -29,14 +29,16 @@ struct model {
 	bool real;
 	enum order order;
 	enum saves fsync, fdatasync;
+	bool sync_saves_exchange;	/* as an operation on either file */
 	bool dirsync_saves_all;		/* else the operations in that directory */
+	bool rename_tears;		/* a file that changes directories can keep both names */
 	bool unnamed_sync_is_void;	/* of a file that has no name at the time */
 	bool data_waits_for_names;	/* unsynced data arrives only after earlier operations */
 	bool size_waits_for_names;	/* likewise a size that a write has grown */
 	bool size_waits_for_data;
 	bool grows_by_pages;		/* an append can end early, at any page boundary */
 	bool tears_pages;
-	bool tail_zeroed_early;		/* by a truncation that is lost */
+	bool tail_zeroed_apart;		/* from the truncation, as by a write */
 	bool failed_sync_drops_size;
 };
 
