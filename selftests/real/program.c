@@ -313,13 +313,24 @@ static void random_arguments(struct call *call, const char *last, uint64_t *rand
 	}
 }
 
-/* Does the call to come rename what an earlier one has renamed? */
+/* Did @call take @name from a file, or give it to one that had another before? */
+static bool changes_hands(const struct call *call, const char *name)
+{
+	bool moves = call->verb == &verbs[RENAME] || call->verb == &verbs[EXCHANGE];
+
+	return ((moves || call->verb == &verbs[UNLINK]) && !strcmp(call->path, name)) ||
+	       ((moves || call->verb == &verbs[LINK]) && !strcmp(call->to, name));
+}
+
+/* Is the call to come a rename from or to a name that has changed hands? */
 static bool renames_again(const struct program *program)
 {
 	const struct call *next = &program->calls[program->nr_calls], *call;
 
-	for (call = program->calls; call < next && next->verb == &verbs[RENAME]; call++)
-		if (call->verb == next->verb && !strcmp(call->to, next->path))
+	if (next->verb != &verbs[RENAME] && next->verb != &verbs[EXCHANGE])
+		return false;
+	for (call = program->calls; call < next; call++)
+		if (changes_hands(call, next->path) || changes_hands(call, next->to))
 			return true;
 	return false;
 }

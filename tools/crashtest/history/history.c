@@ -249,7 +249,7 @@ static size_t taken_at(struct history *history, const struct change *change)
 	if (event)
 		last = MAX(MAX(last, synced_at(history, event->replaced)),
 			   MAX(synced_at(history, event->dir), synced_at(history, event->to_dir)));
-	return last;
+	return MAX(last, history->all_synced_at);
 }
 
 /* The power is cut here: list what that can choose to lose, and forget what is settled. */

@@ -114,6 +114,7 @@ struct history {
 	struct change_list *file_moves;	/* between directories, that may yet tear */
 	size_t nr_changes;
 	size_t synced_at;		/* the number of the first change after the last sync */
+	size_t all_synced_at;		/* likewise, for one that may have logged any directory */
 
 	const struct recording *recording;
 	const struct altmmap_event *event;	/* the one being taken, or else the next */

@@ -21,6 +21,9 @@ static void take_file_sync(struct history *history, struct node *file, const str
 	else if (!sync->flags && model->unnamed_sync_is_void && !file->links && file != history->root)
 		return;
 
+	/* btrfs then logs the directories that the file is in, or was in. */
+	if (file->links > 1 || (file->namings && file->namings->change != file->created))
+		history->all_synced_at = history->nr_changes + 1;
 	blocks_sync(history, file, sync);
 	if (!sync->flags)
 		names_sync_file(file, sync->type == ALTMMAP_EVENT_FSYNC ? model->fsync : model->fdatasync);
