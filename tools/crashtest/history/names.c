@@ -44,6 +44,14 @@ void names_undo(struct history *history, const struct altmmap_event *event)
 		  gave ? NULL : history_node(history, event->inode));
 }
 
+/* Undoing a link leaves its file going by a name that it does not have yet. */
+void names_begin(struct history *history)
+{
+	for (struct node *dir = history->nodes; dir; dir = dir->next)
+		for (struct cell *cell = dir->cells; cell && cell->name; cell = cell->next)
+			name_count(cell, (struct node *)cell->newest->content);
+}
+
 static void name_set(struct history *history, struct change *change, struct node *dir,
 		     const char *name, struct node *node)
 {

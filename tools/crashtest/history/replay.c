@@ -134,6 +134,7 @@ void history_start(struct history *history, const struct recording *recording,
 		tree_read(history, target);
 	for (; last; last = last->older)
 		names_undo(history, last->event);
+	names_begin(history);
 	history->settled = history->nr_changes;
 	history->event = recording->start;
 }
