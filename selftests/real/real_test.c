@@ -76,6 +76,9 @@ FIXTURE_SETUP(real)
 	int image;
 
 	REQUIRE(NEED_DM | NEED_LOG_WRITES | fs_needs(variant->fs));
+	/* A few states are for finding regressions, and only a long run is for finding new rules. */
+	if (!getenv("ALTMMAP_REAL_STATES"))
+		setenv("ALTMMAP_SEED", "1", 0);
 	*proof = (struct proof) { variant->type, .random = test_seed() };
 	image = memfd_create("image", 0);
 	ASSERT_OK(fs_format(variant->fs, image));

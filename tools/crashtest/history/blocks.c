@@ -263,6 +263,8 @@ void blocks_resize(struct history *history, struct node *file, __u64 size)
 		blocks_put(history, file, size, kept - size, NULL);
 	}
 	file->write_end = 0;
+	if (model->grows_by_pages)
+		file->synced_size = MIN(file->synced_size, size);
 	file->shrink = size_change(history, file, size);
 	history_order(history, file->shrink);
 	blocks_truncate(history, file, file->shrink, kept, old_size);
