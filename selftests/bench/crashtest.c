@@ -16,7 +16,7 @@
 static int trials;
 
 /* Time a test with these @options, which has to pass. */
-static void crashtest(struct run *run, const char *const *options)
+static void time_test(struct run *run, const char *const *options)
 {
 	const char *words[MAX_WORDS] = { "altmmapctl", "crashtest", store_mount(run) };
 	int report = must(memfd_create("report", 0)), status;
@@ -45,7 +45,7 @@ static void crashtest(struct run *run, const char *const *options)
 
 static void count_trials_with(struct run *run, const char *option)
 {
-	crashtest(run, (const char *[]) { "--setup", "publish init file", "--run", "publish safe file",
+	time_test(run, (const char *[]) { "--setup", "publish init file", "--run", "publish safe file",
 					  "--check", "publish check file",
 					  "--max-trials", quick ? "5" : "40", option, NULL });
 	run->value = trials * 1e3 / run->value;
@@ -70,7 +70,7 @@ static void crash_files(struct run *run, int files, int times)
 	snprintf(program, sizeof(program), "i=%d; while [ $((i -= 1)) -ge 0 ]; do echo $i >$i; done",
 		 quick ? files / 100 : files);
 	for (; times--; total += run->value)
-		crashtest(run, (const char *[]) { "--strict", "--at-sync", "exit", "--max-trials", "3",
+		time_test(run, (const char *[]) { "--strict", "--at-sync", "exit", "--max-trials", "3",
 						  "--run", program, "--check", "true", NULL });
 	run->value = total;
 }
@@ -95,7 +95,7 @@ static void sqlite_commits(struct run *run, int commits, const char *option, con
 
 	must(asprintf(&program, "yes 'INSERT INTO t VALUES (1);' | head -n %d | sqlite3 db",
 		      quick ? commits / 100 : commits));
-	crashtest(run, (const char *[]) { "--setup", "sqlite3 db 'CREATE TABLE t(n)'", "--run", program,
+	time_test(run, (const char *[]) { "--setup", "sqlite3 db 'CREATE TABLE t(n)'", "--run", program,
 					  "--check", "test -s db", option, limit, NULL });
 	free(program);
 }

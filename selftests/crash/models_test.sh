@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # --model and --sector: a finding is one that the filesystem can leave, and says which can.
 # The commands in single quotes are for crashtest's shell to expand.
-# shellcheck disable=SC2016,SC2317
+# shellcheck disable=SC2016,SC2119,SC2317
 
 # shellcheck source=../lib/tap.sh
 . "$(dirname "$0")/lib/tap.sh"
@@ -19,8 +19,8 @@ happens_on()
 		--run "$2" --check "$3"
 	for model in ext4 xfs btrfs; do
 		case " $wanted " in
-		*" $model "*) crashtest 1 --model $model "$@" ;;
-		*) crashtest 0 --model $model "$@" ;;
+		*" $model "*) crashtest 1 --model "$model" "$@" ;;
+		*) crashtest 0 --model "$model" "$@" ;;
 		esac
 	done
 	crashtest 1 --model posix --json "$@"
