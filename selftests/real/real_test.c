@@ -6,6 +6,7 @@
  */
 #include <fcntl.h>
 #include <sys/mount.h>
+#include <sys/utsname.h>
 
 #include "kselftest_harness.h"
 #include "backing/filesystem.h"
@@ -73,8 +74,11 @@ FIXTURE_VARIANT_ADD(real, btrfs) { ON_BTRFS, "btrfs" };
 FIXTURE_SETUP(real)
 {
 	struct proof *proof = &self->proof;
+	struct utsname kernel;
 	int image;
 
+	if (uname(&kernel) || strncmp(kernel.release, "6.12.", 5))
+		SKIP(return, "the models stand for Linux 6.12");
 	REQUIRE(NEED_DM | NEED_LOG_WRITES | fs_needs(variant->fs));
 	/* A few states are for finding regressions, and only a long run is for finding new rules. */
 	if (!getenv("ALTMMAP_REAL_STATES"))
