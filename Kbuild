@@ -27,7 +27,7 @@ altmmap-y += $(patsubst %,module/crash/%.o,domain durable inject log naming powe
 altmmap-y += $(patsubst %,module/backing/%.o,attach blocks cache commit disk evict guard \
 	journal load mark prints recover replay revert room worker writer)
 altmmap-y += $(patsubst %,module/share/%.o,borrow family find lend pool restore share shelf \
-	table zeroes)
+	table warm zeroes)
 altmmap-y += $(patsubst %,module/store/%.o,ahead aops barrier fill folios object open quota \
 	ranges resize revoke space tail)
 

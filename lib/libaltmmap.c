@@ -110,7 +110,12 @@ int altmmap_punch(int fd, __u64 offset, __u64 length)
 
 int altmmap_rollback(int fd, int snapshot)
 {
-	return ioctl(fd, ALTMMAP_IOC_ROLLBACK, &(struct altmmap_snapshot_fd) { .fd = snapshot });
+	return altmmap_rollback_flags(fd, snapshot, 0);
+}
+
+int altmmap_rollback_flags(int fd, int snapshot, __u32 flags)
+{
+	return ioctl(fd, ALTMMAP_IOC_ROLLBACK, &(struct altmmap_snapshot_fd) { snapshot, flags });
 }
 
 int altmmap_exclude(int fd)

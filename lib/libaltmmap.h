@@ -38,6 +38,7 @@ int altmmap_set_size(int fd, __u64 size);
 int altmmap_reserve(int fd, __u64 offset, __u64 length);
 int altmmap_punch(int fd, __u64 offset, __u64 length);
 int altmmap_rollback(int fd, int snapshot);
+int altmmap_rollback_flags(int fd, int snapshot, __u32 flags);
 int altmmap_exclude(int fd);
 
 /* Returns how many ranges it filled in. @remaining and @object_size may be NULL. */

@@ -177,7 +177,7 @@ static int durable_restore(struct altmmap_armed *armed)
 	/* Whoever cuts, the bytes may be anybody's. A chmod can come in between, so do it twice. */
 	if (changes)
 		remove_privs(obj);
-	err = altmmap_restore(obj, &armed->durable, size);
+	err = altmmap_restore(obj, &armed->durable, size, false);
 	if (changes && !err)
 		remove_privs(obj);
 	return err;

@@ -156,15 +156,18 @@ struct file *altmmap_object_fget(const struct altmmap_snapshot_fd *arg, u32 flag
 
 static long call_rollback(struct file *file, union altmmap_arg *arg)
 {
-	struct file *snapshot = altmmap_object_fget(&arg->snapshot, ALTMMAP_SNAPSHOT);
+	bool idle = arg->snapshot.flags & ALTMMAP_ROLLBACK_IDLE;
+	struct file *snapshot;
 	int err;
 
+	arg->snapshot.flags &= ~ALTMMAP_ROLLBACK_IDLE;
+	snapshot = altmmap_object_fget(&arg->snapshot, ALTMMAP_SNAPSHOT);
 	if (IS_ERR(snapshot))
 		return PTR_ERR(snapshot);
 
 	err = altmmap_write_lock(file, false);
 	if (!err) {
-		err = altmmap_rollback(file->private_data, snapshot->private_data);
+		err = altmmap_rollback(file->private_data, snapshot->private_data, idle);
 		altmmap_power_wrote(file->private_data, 0, 0);
 		altmmap_write_unlock(file);
 	}

@@ -187,7 +187,7 @@ static int save(struct altmmap_object *obj, struct altmmap_shelf *shelf, struct 
 static int save_and_own(struct altmmap_object *obj, struct folio *folio, pgoff_t start, pgoff_t end,
 			unsigned long slack)
 {
-	pgoff_t index = next_to_save(obj, folio, start, end);
+	pgoff_t shared = altmmap_next_shared(obj, start, end), index = next_to_save(obj, folio, shared, end);
 	struct altmmap_shelf *shelf = index < end ? shelf_for(obj, start, end) : NULL;
 	struct altmmap_edit edit;
 	int err = save(obj, shelf, folio, index, end, slack);
@@ -201,7 +201,7 @@ static int save_and_own(struct altmmap_object *obj, struct folio *folio, pgoff_t
 	altmmap_edit_begin(&edit, altmmap_table_of(obj));
 	for (; index < end; index = altmmap_space_first(&shelf->space, index + 1, end))
 		altmmap_edit_redirect(&edit, index, index + 1, shelf);
-	if (!shelf || end > start + 1)
+	if (shared < end && (!shelf || end > start + 1))
 		altmmap_edit_redirect(&edit, start, end, NULL);
 	altmmap_edit_assign(&edit, start, end, &obj->mapping);
 	altmmap_edit_end(&edit);

@@ -2,7 +2,7 @@
 #ifndef ALTMMAP_MEMBER_H
 #define ALTMMAP_MEMBER_H
 
-#include "share/table.h"
+#include "share/warm.h"
 
 /**
  * struct altmmap_member - an object's part in sharing, from its first cut to its inode's end
@@ -12,6 +12,7 @@
  * @lock: protects @shelves
  * @shelves: where it saves pages next, or NULL; [1] is for those that only readers share
  * @prepared: likewise, for the operation that is being prepared. No leaf points there yet.
+ * @warm: see warm.c
  * @rcu: the kernel looks at a folio's mapping under RCU alone
  */
 struct altmmap_member {
@@ -20,6 +21,7 @@ struct altmmap_member {
 	spinlock_t lock;
 	struct altmmap_shelf *shelves[2];
 	struct altmmap_shelf *prepared[2];
+	struct altmmap_warm warm;
 	struct rcu_head rcu;
 };
 

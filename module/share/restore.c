@@ -13,7 +13,6 @@
 #include "share/share.h"
 #include "store/barrier.h"
 #include "store/fill.h"
-#include "store/open.h"
 #include "store/resize.h"
 #include "store/tail.h"
 
@@ -26,6 +25,9 @@
  * @shift: what to add to that, for the page of @table
  * @changes: @table is an earlier state of @obj, so only what differs is copied
  * @diff: for that
+ * @warm: the pages that are restored apart from this walk, or NULL
+ * @warm_at: how far the walk has got in those
+ * @walked: the walk has pages
  * @data: or else the next page for which @table may have data, as the object counts
  * @loaded: copies of the pages that a backed lender could evict before they are used, or NULL
  * @bounce: a page by way of which those of a lender go, so that no two folios are locked
@@ -36,10 +38,32 @@ struct restore {
 	pgoff_t start, end, shift;
 	bool changes;
 	struct altmmap_diff diff;
+	struct altmmap_warm *warm;
+	unsigned long warm_at;
+	bool walked;
 	pgoff_t data;
 	struct altmmap_shelf *loaded;
 	void *bounce;
 };
+
+static bool is_warm(struct restore *restore, pgoff_t index)
+{
+	return restore->warm && altmmap_warm_covers(restore->warm, &restore->warm_at, index);
+}
+
+static pgoff_t next_change(struct restore *restore, pgoff_t index)
+{
+	pgoff_t stop;
+
+	for (; altmmap_diff_next(&restore->diff, &index, &stop); index++) {
+		if (is_warm(restore, index))
+			continue;
+		index = altmmap_diff_next_page(&restore->diff, index);
+		if (!is_warm(restore, index))
+			return index;
+	}
+	return restore->end;
+}
 
 static pgoff_t restore_next(struct restore *restore, pgoff_t index)
 {
@@ -47,7 +71,7 @@ static pgoff_t restore_next(struct restore *restore, pgoff_t index)
 	pgoff_t shift = restore->shift;
 
 	if (restore->changes)
-		return altmmap_diff_next_page(&restore->diff, index);
+		return next_change(restore, index);
 	if (restore->data < index || index == restore->start)
 		restore->data = altmmap_table_next_data(restore->table, index + shift,
 							restore->end + shift) - shift;
@@ -56,6 +80,7 @@ static pgoff_t restore_next(struct restore *restore, pgoff_t index)
 
 static pgoff_t restore_first(struct restore *restore)
 {
+	restore->warm_at = 0;
 	if (restore->changes)
 		restore->diff = (struct altmmap_diff) { altmmap_table_of(restore->obj), restore->table,
 							.end = restore->end };
@@ -113,7 +138,10 @@ static int restore_prepare(struct restore *restore)
 	pgoff_t index;
 	int err;
 
+	if (restore->warm && restore->warm->complete)
+		return 0;
 	for_each_restored(index, restore) {
+		restore->walked = true;
 		err = prepare_page(restore, index);
 		if (err)
 			return err;
@@ -172,12 +200,15 @@ static bool restore_page(struct restore *restore, pgoff_t index)
 static void restore_apply(struct restore *restore, loff_t size)
 {
 	struct altmmap_object *obj = restore->obj;
-	bool changed = size != obj->size;
+	bool changed = size != obj->size || (restore->warm && restore->warm->nr);
 	pgoff_t index;
 
 	filemap_invalidate_lock(&obj->mapping);
-	for_each_restored(index, restore)
-		changed |= restore_page(restore, index);
+	if (restore->warm)
+		altmmap_warm_end(obj, true);
+	if (restore->walked)
+		for_each_restored(index, restore)
+			changed |= restore_page(restore, index);
 	if (size > obj->size)
 		altmmap_object_set_size(obj, size);
 	filemap_invalidate_unlock(&obj->mapping);
@@ -191,17 +222,14 @@ static void restore_apply(struct restore *restore, loff_t size)
 	}
 }
 
-/* Copy the pages, and leave the object with @size. */
+/* Copy the pages, and leave the object with @size. The open ones have been protected, or are warm. */
 static int restore_run(struct restore *restore, loff_t size)
 {
 	struct altmmap_object *obj = restore->obj;
 	int err;
 
 	restore->bounce = (void *)__get_free_page(GFP_KERNEL_ACCOUNT);
-	if (!restore->bounce)
-		return -ENOMEM;
-
-	err = altmmap_barrier_protect(obj, 0, ALTMMAP_END) ?: restore_prepare(restore);
+	err = restore->bounce ? restore_prepare(restore) : -ENOMEM;
 	if (!err && size < obj->size)
 		err = altmmap_resize_prepare(obj, size);
 	altmmap_fill_settle(obj, !err);
@@ -218,38 +246,43 @@ static void share_again(struct altmmap_object *obj, struct altmmap_table *table)
 {
 	struct altmmap_table *own = altmmap_table_of(obj);
 	struct altmmap_diff diff = { own, table, .end = ALTMMAP_END };
-	pgoff_t index, end, start = 0;
-	struct altmmap_group group;
 	struct altmmap_edit edit;
-	unsigned int bit;
+	pgoff_t index, end;
 
 	for (index = 0; table->mapped && altmmap_diff_next(&diff, &index, &end); index = end)
 		altmmap_borrow_unmap(table->obj, index, end);
 
 	altmmap_edit_begin(&edit, table);
-	for (index = 0; altmmap_open_next(obj, &index, ALTMMAP_END, &group);) {
-		for_each_set_bit(bit, &group.pages, ALTMMAP_GROUP_PAGES) {
-			altmmap_edit_graft(&edit, own, start, group.start + bit);
-			start = group.start + bit + 1;
-		}
-	}
-	altmmap_edit_graft(&edit, own, start, ALTMMAP_END);
+	altmmap_edit_rejoin(&edit, own);
 	altmmap_edit_end(&edit);
 }
 
 /*
  * Take @obj back to @table, which is a cut of it or a snapshot's, and to @size. What was saved
  * for that table is then dropped, so the next restore costs only what is written from now on.
- * Under the exclusive barrier.
+ * Under the exclusive barrier. With @idle, the caller promises that nothing stores meanwhile.
  */
-int altmmap_restore(struct altmmap_object *obj, struct altmmap_table *table, loff_t size)
+int altmmap_restore(struct altmmap_object *obj, struct altmmap_table *table, loff_t size, bool idle)
 {
 	struct restore restore = { obj, table, .end = altmmap_pages(size), .changes = true };
-	int err = restore_run(&restore, size);
+	struct altmmap_warm *warm = &obj->member->warm;
+	int err;
 
+	restore.warm = size == obj->size ? warm : NULL;
+	if (restore.warm) {
+		err = altmmap_warm_begin(obj, table, idle) ?: restore_run(&restore, size);
+		if (err)
+			altmmap_warm_end(obj, false);
+	} else {
+		err = altmmap_barrier_protect(obj, 0, ALTMMAP_END) ?: restore_run(&restore, size);
+	}
 	if (err)
 		return err;
 
+	/* A cut moves on by itself. */
+	altmmap_warm_note(obj, table->obj ? table : NULL);
+	if (restore.warm && warm->complete && !warm->cooled)
+		return 0;
 	if (table->obj)
 		down_write_nested(&table->obj->barrier, SINGLE_DEPTH_NESTING);
 	share_again(obj, table);
@@ -262,7 +295,8 @@ int altmmap_restore(struct altmmap_object *obj, struct altmmap_table *table, lof
 int altmmap_restore_range(struct altmmap_object *obj, struct altmmap_table *table, pgoff_t start,
 			  pgoff_t end)
 {
-	return restore_run(&(struct restore) { obj, table, start, end, .changes = true }, obj->size);
+	return altmmap_barrier_protect(obj, 0, ALTMMAP_END) ?:
+	       restore_run(&(struct restore) { obj, table, start, end, .changes = true }, obj->size);
 }
 
 static int cut_range(struct altmmap_object *obj, struct altmmap_table *cut, pgoff_t start, pgoff_t end)
@@ -297,7 +331,8 @@ int altmmap_copy_range(struct altmmap_object *origin, loff_t from, struct altmma
 		  altmmap_barrier_lock(obj);
 
 	if (!err) {
-		err = restore_run(&restore, max(obj->size, to + length));
+		err = altmmap_barrier_protect(obj, 0, ALTMMAP_END) ?:
+		      restore_run(&restore, max(obj->size, to + length));
 		altmmap_barrier_unlock(obj);
 	}
 	altmmap_cut_close(&cut);

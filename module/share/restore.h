@@ -4,7 +4,7 @@
 
 #include "share/table.h"
 
-int altmmap_restore(struct altmmap_object *obj, struct altmmap_table *table, loff_t size);
+int altmmap_restore(struct altmmap_object *obj, struct altmmap_table *table, loff_t size, bool idle);
 int altmmap_restore_range(struct altmmap_object *obj, struct altmmap_table *table, pgoff_t start,
 			  pgoff_t end);
 int altmmap_copy_range(struct altmmap_object *origin, loff_t from, struct altmmap_object *obj,

@@ -8,6 +8,7 @@
 #include "share/find.h"
 #include "share/lend.h"
 #include "share/share.h"
+#include "share/warm.h"
 #include "share/zeroes.h"
 #include "store/barrier.h"
 #include "store/folios.h"
@@ -262,6 +263,7 @@ void altmmap_share_leave(struct altmmap_object *obj)
 
 	if (!member)
 		return;
+	altmmap_warm_forget(&member->warm);
 	altmmap_shelf_put(member->shelves[false]);
 	altmmap_shelf_put(member->shelves[true]);
 	truncate_inode_pages_final(&member->zeroes);

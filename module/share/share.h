@@ -44,6 +44,7 @@
  *
  *   restore.c	copying a table's pages into an object
  *   share.c	cuts, and an object's joining and leaving; the table of operations
+ *   warm.c	those of them that are open, which a rollback can leave so
  *   borrow.c	an object as a borrower
  *   lend.c	an object as a lender
  *   find.c	getting at the page that a table names

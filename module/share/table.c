@@ -20,6 +20,7 @@
 #include <linux/slab.h>
 
 #include "share/table.h"
+#include "store/open.h"
 #include "store/space.h"
 
 #define TWIG_BITS	4
@@ -410,16 +411,24 @@ void altmmap_edit_redirect(struct altmmap_edit *edit, pgoff_t start, pgoff_t end
 		redirect(edit, edit->table->root, root_span, false, start, end, to);
 }
 
+/* The slots of the shared @twig, which may be a leaf or a hole. */
+static struct altmmap_twig **source_slots(struct altmmap_edit *edit, struct altmmap_twig *twig,
+					  struct span span)
+{
+	static struct altmmap_twig *holes[TWIG_SLOTS];
+
+	return !twig ? holes : below_slots(twig->below) ?: twig_split(edit, twig, span, true);
+}
+
 static void graft(struct altmmap_edit *edit, struct altmmap_twig **slot, struct altmmap_twig *from,
 		  struct span span, pgoff_t start, pgoff_t end)
 {
-	static struct altmmap_twig *holes[TWIG_SLOTS];
 	struct altmmap_twig **slots, **source;
 
 	if (*slot == from)
 		return;
 	if (!span_within(span, start, end)) {
-		source = !from ? holes : below_slots(from->below) ?: twig_split(edit, from, span, true);
+		source = source_slots(edit, from, span);
 		slots = slot_open(edit, slot, span);
 		for_each_slot(i, span, start, end)
 			graft(edit, &slots[i], source[i], span_child(span, i), start, end);
@@ -436,6 +445,34 @@ void altmmap_edit_graft(struct altmmap_edit *edit, struct altmmap_table *from, p
 {
 	if (start < end)
 		graft(edit, &edit->table->root, from->root, root_span, start, end);
+}
+
+/* *@open is the first open page of @obj that the walk has not passed. */
+static void rejoin(struct altmmap_edit *edit, struct altmmap_twig **slot, struct altmmap_twig *from,
+		   struct span span, struct altmmap_object *obj, pgoff_t *open)
+{
+	struct altmmap_twig **slots, **source;
+
+	if (*open < span.start)
+		*open = altmmap_open_first(obj, span.start);
+	if (*open >= span_end(span)) {
+		slot_set(edit, slot, span, twig_get(from));
+	} else if (span.shift) {
+		source = source_slots(edit, from, span);
+		slots = slot_open(edit, slot, span);
+		for_each_slot(i, span, 0, ALTMMAP_END)
+			if (slots[i] != source[i])
+				rejoin(edit, &slots[i], source[i], span_child(span, i), obj, open);
+	}
+}
+
+/* Share all with @from but the open pages of its object, whose barrier is held exclusively. */
+void altmmap_edit_rejoin(struct altmmap_edit *edit, struct altmmap_table *from)
+{
+	pgoff_t open = altmmap_open_first(from->obj, 0);
+
+	if (edit->table->root != from->root)
+		rejoin(edit, &edit->table->root, from->root, root_span, from->obj, &open);
 }
 
 void altmmap_edit_begin(struct altmmap_edit *edit, struct altmmap_table *table)

@@ -100,6 +100,7 @@ void altmmap_edit_redirect(struct altmmap_edit *edit, pgoff_t start, pgoff_t end
 			   struct altmmap_shelf *to);
 void altmmap_edit_graft(struct altmmap_edit *edit, struct altmmap_table *from, pgoff_t start,
 			pgoff_t end);
+void altmmap_edit_rejoin(struct altmmap_edit *edit, struct altmmap_table *from);
 void altmmap_edit_unlock(struct altmmap_edit *edit);
 struct altmmap_shelf *altmmap_edit_reap(struct altmmap_edit *edit, pgoff_t *start, pgoff_t *end);
 

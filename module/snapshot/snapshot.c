@@ -37,7 +37,7 @@ void altmmap_derived_end(struct altmmap_object *obj)
 	}
 }
 
-int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot)
+int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot, bool idle)
 {
 	int err;
 
@@ -48,7 +48,7 @@ int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot
 
 	err = altmmap_barrier_lock(obj);
 	if (!err) {
-		err = altmmap_restore(obj, altmmap_table_of(snapshot), snapshot->size);
+		err = altmmap_restore(obj, altmmap_table_of(snapshot), snapshot->size, idle);
 		altmmap_barrier_unlock(obj);
 	}
 	return err;

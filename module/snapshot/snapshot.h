@@ -6,7 +6,7 @@
 
 int altmmap_derive(struct altmmap_object *obj, struct file *origin);
 void altmmap_derived_end(struct altmmap_object *obj);
-int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot);
+int altmmap_rollback(struct altmmap_object *obj, struct altmmap_object *snapshot, bool idle);
 unsigned long altmmap_snapshot_pages(struct altmmap_object *snapshot);
 
 static inline bool altmmap_is_snapshot(const struct altmmap_object *obj)

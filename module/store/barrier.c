@@ -97,6 +97,7 @@ void altmmap_barrier_report(struct altmmap_object *obj, pgoff_t start, pgoff_t e
 	if (start >= end)
 		return;
 
+	obj->reports++;
 	list_for_each_entry(watch, &obj->watches, link) {
 		if (watch->changed.nr < WATCH_MAX_RUNS &&
 		    !altmmap_ranges_add(&watch->changed, start, end))
@@ -110,6 +111,7 @@ static void report_group(struct altmmap_object *obj, const struct altmmap_group 
 {
 	unsigned int from, to;
 
+	obj->reports++;
 	if (list_empty(&obj->watches))
 		return;
 	for_each_set_bitrange(from, to, &group->pages, ALTMMAP_GROUP_PAGES)
@@ -284,6 +286,7 @@ int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	if (READ_ONCE(obj->stored) ||
 	    (!altmmap_tracked(obj) && mapping_writably_mapped(&obj->mapping))) {
 		WRITE_ONCE(obj->stored, false);
+		WRITE_ONCE(obj->was_synced, altmmap_tracked(obj));
 		altmmap_object_touch(obj, true);
 	}
 	return err;

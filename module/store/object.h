@@ -106,6 +106,7 @@ struct altmmap_counts {
  * @run_ends: where pages were last allocated ahead up to; a hint
  * @open: the pages that can change unseen; see open.c
  * @watches: (B) those who hear of each change
+ * @reports: (B) moves on whenever they are told of one, or would be
  * @nr_trackers: (B) those of them that are trackers
  * @nr_snapshots: objects that have it as their @origin, and are snapshots
  * @nr_clones: those that are not
@@ -113,6 +114,8 @@ struct altmmap_counts {
  * @stored: a mapping may have written since the times were last stamped
  * @was_shared: there has been a mapping that could store past the end
  * @was_observed: (B) somebody has needed to hear of single pages
+ * @was_synced: a sync has write-protected pages
+ * @first_stores: how many more are mapped alone, since the last mmap; a hint
  * @ref: watches and relatives keep the struct beyond its inode
  * @opens: files that keep its node from being destroyed; -1 while that node is
  *	being made, and once it is being destroyed
@@ -146,6 +149,7 @@ struct altmmap_object {
 
 	struct xarray open;
 	struct list_head watches;
+	unsigned long reports;
 	unsigned int nr_trackers;
 	atomic_t nr_snapshots;
 	atomic_t nr_clones;
@@ -153,6 +157,8 @@ struct altmmap_object {
 	bool stored;
 	bool was_shared;
 	bool was_observed;
+	bool was_synced;
+	u8 first_stores;
 
 	struct kref ref;
 	atomic_t opens;

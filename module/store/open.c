@@ -81,6 +81,15 @@ bool altmmap_open_exposed(struct altmmap_object *obj, pgoff_t start, pgoff_t end
 	return false;
 }
 
+/* The first open page from @index on, or ALTMMAP_END. Under the exclusive barrier. */
+pgoff_t altmmap_open_first(struct altmmap_object *obj, pgoff_t index)
+{
+	struct altmmap_group group;
+
+	return altmmap_open_next(obj, &index, ALTMMAP_END, &group) ? group.start + __ffs(group.pages) :
+								     ALTMMAP_END;
+}
+
 /* Find the next open pages from *@index on and before @end, and move *@index past them. */
 bool altmmap_open_next(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
 		       struct altmmap_group *group)
@@ -102,6 +111,28 @@ bool altmmap_open_next(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
 	}
 	rcu_read_unlock();
 	return group->pages;
+}
+
+/* Get the pages of the next few groups from *@index on. Returns how many, and moves *@index on. */
+unsigned int altmmap_open_gather(struct altmmap_object *obj, pgoff_t *index,
+				 struct altmmap_group groups[ALTMMAP_OPEN_BATCH])
+{
+	XA_STATE(xas, &obj->open, *index / ALTMMAP_GROUP_PAGES);
+	unsigned int nr = 0;
+	void *entry;
+
+	lockdep_assert_held_write(&obj->barrier);
+	cond_resched();
+	rcu_read_lock();
+	xas_for_each_marked(&xas, entry, ULONG_MAX, MARK_OPEN) {
+		groups[nr].start = xas.xa_index * ALTMMAP_GROUP_PAGES;
+		groups[nr].pages = xa_to_value(entry);
+		*index = groups[nr].start + ALTMMAP_GROUP_PAGES;
+		if (++nr == ALTMMAP_OPEN_BATCH)
+			break;
+	}
+	rcu_read_unlock();
+	return nr;
 }
 
 /* Close some @pages of the group at @start. What that leaves open may be called @stuck. */

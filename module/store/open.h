@@ -6,6 +6,7 @@
 
 #define ALTMMAP_GROUP_PAGES 32UL
 #define ALTMMAP_GROUP_ALL GENMASK(ALTMMAP_GROUP_PAGES - 1, 0)
+#define ALTMMAP_OPEN_BATCH 16
 
 /* The open pages among some neighbours. */
 struct altmmap_group {
@@ -19,8 +20,11 @@ int altmmap_open_add(struct altmmap_object *obj, pgoff_t start, pgoff_t end, boo
 bool altmmap_open_test(struct altmmap_object *obj, pgoff_t index);
 bool altmmap_open_all(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 bool altmmap_open_exposed(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+pgoff_t altmmap_open_first(struct altmmap_object *obj, pgoff_t index);
 bool altmmap_open_next(struct altmmap_object *obj, pgoff_t *index, pgoff_t end,
 		       struct altmmap_group *group);
+unsigned int altmmap_open_gather(struct altmmap_object *obj, pgoff_t *index,
+				 struct altmmap_group groups[ALTMMAP_OPEN_BATCH]);
 void altmmap_open_close(struct altmmap_object *obj, pgoff_t start, unsigned long pages, bool stuck);
 void altmmap_open_forget(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 bool altmmap_open_any(struct altmmap_object *obj);

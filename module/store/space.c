@@ -41,16 +41,24 @@ static __always_inline bool space_hold(struct xa_state *xas, struct folio *folio
 	return false;
 }
 
-static __always_inline struct folio *space_get(struct address_space *space, pgoff_t index)
+static __always_inline struct folio *space_get_rcu(struct address_space *space, pgoff_t index)
 {
 	XA_STATE(xas, &space->i_pages, index);
 	struct folio *folio;
 
-	rcu_read_lock();
 	do {
 		xas_reset(&xas);
 		folio = xas_load(&xas);
 	} while (folio && !space_hold(&xas, folio));
+	return folio;
+}
+
+static __always_inline struct folio *space_get(struct address_space *space, pgoff_t index)
+{
+	struct folio *folio;
+
+	rcu_read_lock();
+	folio = space_get_rcu(space, index);
 	rcu_read_unlock();
 	return folio;
 }
@@ -69,6 +77,12 @@ static __always_inline bool space_lock(struct address_space *space, struct folio
 struct folio *altmmap_space_get(struct address_space *space, pgoff_t index)
 {
 	return space_get(space, index);
+}
+
+/* The same, for a caller that holds rcu_read_lock(). */
+struct folio *altmmap_space_get_rcu(struct address_space *space, pgoff_t index)
+{
+	return space_get_rcu(space, index);
 }
 
 /* The folio at @index, locked and with a reference, or NULL. */

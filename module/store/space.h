@@ -21,6 +21,7 @@ void altmmap_space_init(struct address_space *space, struct inode *host,
 			const struct address_space_operations *aops);
 
 struct folio *altmmap_space_get(struct address_space *space, pgoff_t index);
+struct folio *altmmap_space_get_rcu(struct address_space *space, pgoff_t index);
 struct folio *altmmap_space_lock(struct address_space *space, pgoff_t index);
 struct folio *altmmap_space_find(struct address_space *space, pgoff_t start, pgoff_t end,
 				 xa_mark_t filter);

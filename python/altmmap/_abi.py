@@ -98,6 +98,7 @@ TAKE_SNAPSHOT = Call(
     _IN, 0x16, "II", "take a snapshot",
     EOPNOTSUPP=_UNTRACKED, EMFILE="too many snapshots or open files",
 )
+ROLLBACK_IDLE = 1 << 0
 ROLLBACK = Call(
     _IN, 0x17, "iI", "roll back",
     EOPNOTSUPP=_UNTRACKED, EINVAL=_NOT_SNAPSHOT, EXDEV="that is a snapshot of another object",

@@ -83,9 +83,12 @@ class Memory(Handle):
         """Freeze the contents and the size as they are now, in a read-only Memory."""
         return Memory(_abi.TAKE_SNAPSHOT(self.fileno(), self.path), readonly=True)
 
-    def rollback(self, snapshot: "Memory") -> None:
-        """Return to one of its snapshots, under any live mappings."""
-        _abi.ROLLBACK(self.fileno(), self.path, snapshot.fileno())
+    def rollback(self, snapshot: "Memory", *, idle: bool = False) -> None:
+        """Return to one of its snapshots, under any live mappings.
+
+        With idle, you promise that nothing stores meanwhile, and the next round is faster.
+        """
+        _abi.ROLLBACK(self.fileno(), self.path, snapshot.fileno(), _abi.ROLLBACK_IDLE * idle)
 
     def publish(self) -> str:
         """Give this snapshot a node, which stays until destroy(), and return its path."""

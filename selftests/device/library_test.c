@@ -92,6 +92,8 @@ TEST_F(library, track_snapshot_and_rollback)
 	EXPECT_ERRNO(ENOTTY, altmmap_collect_ranges(self->fd, ranges, 2, NULL, NULL));
 
 	ASSERT_OK(altmmap_rollback(self->fd, clean));
+	EXPECT_OK(altmmap_rollback_flags(self->fd, clean, ALTMMAP_ROLLBACK_IDLE));
+	EXPECT_ERRNO(EINVAL, altmmap_rollback_flags(self->fd, clean, 2));
 	EXPECT_EQ(0, byte_at(self->fd, 2 * PAGE));
 	node = altmmap_publish(self->control, clean);
 	ASSERT_OK(node);

@@ -29,6 +29,17 @@ def test_version():
     assert altmmap.__version__ == Path("/sys/module/altmmap/version").read_text().strip()
 
 
+def test_idle_rollback_takes_no_fault(memory):
+    with memory.mmap() as data, memory.snapshot() as clean:
+        faults = []
+        for _ in range(3):
+            data[0] = 1
+            memory.rollback(clean, idle=True)
+            assert data[0] == 0
+            faults.append(memory.info().write_faults)
+        assert faults[0] == faults[2]
+
+
 def test_snapshot_and_rollback(memory):
     with memory.mmap() as view, memory.snapshot() as clean, memory.track() as tracker:
         view[2 * PAGE] = 1

@@ -54,11 +54,14 @@ int snapshot_take(int fd)
 	return ioc_flags(fd, ALTMMAP_IOC_SNAPSHOT, 0);
 }
 
+int snapshot_roll_back_with(int fd, int snapshot, unsigned int flags)
+{
+	return ioctl(fd, ALTMMAP_IOC_ROLLBACK, &(struct altmmap_snapshot_fd) { snapshot, flags });
+}
+
 int snapshot_roll_back(int fd, int snapshot)
 {
-	struct altmmap_snapshot_fd arg = { .fd = snapshot };
-
-	return ioctl(fd, ALTMMAP_IOC_ROLLBACK, &arg);
+	return snapshot_roll_back_with(fd, snapshot, 0);
 }
 
 static int node_from(struct object *obj, unsigned long request, int fd, int flags)

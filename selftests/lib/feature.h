@@ -13,6 +13,7 @@ int poll_now(int fd);
 
 int snapshot_take(int fd);
 int snapshot_roll_back(int fd, int snapshot);
+int snapshot_roll_back_with(int fd, int snapshot, unsigned int flags);
 /* Makes @obj a node that shows @snapshot, open for reading. */
 int snapshot_publish(struct object *obj, int snapshot);
 

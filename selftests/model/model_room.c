@@ -103,7 +103,7 @@ static bool try_rollback(const struct model_member *member, off_t offset, off_t 
 	if (snapshot->fd < 0)
 		return true;
 	model_log("roll back to snapshot %d", (int)(snapshot - model.snapshots));
-	if (!found_room(snapshot_roll_back(model.on->fd, snapshot->fd)))
+	if (!found_room(snapshot_roll_back_with(model.on->fd, snapshot->fd, model_below(2))))
 		return false;
 	model_restored(&snapshot->image);
 	return true;

@@ -69,7 +69,8 @@ void model_step_view(void)
 
 void model_roll_back(struct model_snapshot *snapshot)
 {
-	int result = snapshot_roll_back(model.on->fd, snapshot->fd);
+	unsigned int flags = model_below(3) ? ALTMMAP_ROLLBACK_IDLE : 0;
+	int result = snapshot_roll_back_with(model.on->fd, snapshot->fd, flags);
 
 	/* Restored pages are dirty, and a backed object holds only so many of those. */
 	if (result && errno == ENOSPC && model.on->mode & ALTMMAP_BACKED &&

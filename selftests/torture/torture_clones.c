@@ -103,7 +103,7 @@ static void write_and_roll_back(struct member *member, uint64_t *random)
 	MUST(snapshot = snapshot_take(member->fd));
 	for (int i = 0; i < 4; i++)
 		MUST(put_byte(member->fd, prng_below(random, PAGES) * PAGE, 1));
-	MUST(snapshot_roll_back(member->fd, snapshot));
+	MUST(snapshot_roll_back_with(member->fd, snapshot, prng_below(random, 2) * ALTMMAP_ROLLBACK_IDLE));
 	close(snapshot);
 }
 

@@ -77,7 +77,8 @@ void worker_roll_back(struct worker *w)
 	if (w->snapshot < 0)
 		return;
 	undo_begin(w);
-	ALLOW(w, snapshot_roll_back(w->fd, w->snapshot), ENOSPC);
+	/* The other workers go on storing, which breaks the promise of an idle one. */
+	ALLOW(w, snapshot_roll_back_with(w->fd, w->snapshot, w->id % 2 * ALTMMAP_ROLLBACK_IDLE), ENOSPC);
 	undo_end(w);
 }
 

@@ -289,7 +289,7 @@ static void roll_back(void)
 {
 	uint32_t slots[SLOTS];
 
-	MUST(snapshot_roll_back(fd, viewed));
+	MUST(snapshot_roll_back_with(fd, viewed, number % 2 * ALTMMAP_ROLLBACK_IDLE));
 	read_slots(fd, slots);
 	for (int slot = 0; slot < SLOTS; slot++)
 		if (slots[slot] != in_view[slot])

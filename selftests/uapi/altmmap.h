@@ -100,10 +100,17 @@ struct altmmap_destroy {
 	__u32 flags;
 };
 
+/*
+ * The caller promises that nothing stores to the object during the rollback. Up to
+ * ALTMMAP_MAX_IDLE_PAGES restored pages then stay writable, and keep their saved copies.
+ */
+#define ALTMMAP_ROLLBACK_IDLE	(1U << 0)
+#define ALTMMAP_MAX_IDLE_PAGES	(1 << 20)
+
 /**
  * struct altmmap_snapshot_fd - names a snapshot, or for CREATE_CLONE any object
  * @fd: a descriptor of it, or of its node
- * @flags: zero
+ * @flags: zero; for ROLLBACK, ALTMMAP_ROLLBACK_IDLE
  */
 struct altmmap_snapshot_fd {
 	__s32 fd;
