@@ -50,10 +50,17 @@ static struct window window_around(struct vm_fault *vmf, unsigned long size)
 static struct window window_resident(struct vm_fault *vmf, struct altmmap_object *obj)
 {
 	unsigned long aligned = 1UL << __ffs((vmf->address >> PAGE_SHIFT) | PTRS_PER_PTE);
+	unsigned int first_stores = READ_ONCE(obj->first_stores);
 	/* The map count of a borrowed page says nothing about this mapping. */
 	bool scan = aligned > WINDOW_MIN &&
 		    (altmmap_borrows(obj, vmf->pgoff) || previous_is_mapped(obj, vmf->pgoff));
 
+	/* A mapping may be made for a few stores, and unmapping their neighbours costs as much as a fault. */
+	if (vmf->flags & FAULT_FLAG_WRITE && first_stores) {
+		WRITE_ONCE(obj->first_stores, first_stores - 1);
+		if (!scan && !previous_is_mapped(obj, vmf->pgoff))
+			return window_around(vmf, 1);
+	}
 	return window_around(vmf, scan ? aligned : WINDOW_MIN);
 }
 
@@ -83,8 +90,10 @@ static bool may_open(struct vm_fault *vmf, struct altmmap_object *obj)
 		return false;
 	if (altmmap_sealed(obj))
 		return false;
-	/* Once it has been observed it will be again, and a barrier costs what was opened. */
-	return !altmmap_observed(obj) && (!READ_ONCE(obj->was_observed) || stores_run(obj, vmf->pgoff));
+	if (altmmap_observed(obj))
+		return false;
+	/* Once it has been observed or synced it will be again, and a barrier costs what was opened. */
+	return !(READ_ONCE(obj->was_observed) || READ_ONCE(obj->was_synced)) || stores_run(obj, vmf->pgoff);
 }
 
 /* Map the resident pages of @window. Returns whether the fault's own is one. */

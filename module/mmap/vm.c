@@ -9,6 +9,9 @@
 #include "store/revoke.h"
 #include "store/tail.h"
 
+/* About as many faults as one batch costs to map and unmap. */
+#define FIRST_STORES 4
+
 /* The VMA's reference to the handle of altmmap_writer_map(), or NULL. */
 static struct file *vma_handle(struct vm_area_struct *vma)
 {
@@ -85,8 +88,10 @@ int altmmap_mmap(struct file *file, struct vm_area_struct *vma)
 
 	if (obj->flags & ALTMMAP_HUGE)
 		vm_flags_set(vma, VM_HUGEPAGE);
-	if (vma->vm_flags & VM_SHARED)
+	if (vma->vm_flags & VM_SHARED) {
 		WRITE_ONCE(obj->was_shared, true);
+		WRITE_ONCE(obj->first_stores, FIRST_STORES);
+	}
 
 	vma->vm_ops = altmmap_tracked(obj) ? &tracked_vm_ops : &untracked_vm_ops;
 	vma->vm_private_data = handle;

@@ -205,7 +205,8 @@ void altmmap_fill_settle(struct altmmap_object *obj, bool keep)
 		return;
 	}
 
-	while ((folio = altmmap_store_next(obj, &index, ALTMMAP_END, ALTMMAP_MARK_FRESH))) {
+	while (mapping_tagged(&obj->mapping, ALTMMAP_MARK_FRESH) &&
+	       (folio = altmmap_store_next(obj, &index, ALTMMAP_END, ALTMMAP_MARK_FRESH))) {
 		/* A fault needs no barrier, and may have claimed it before we had the lock. */
 		if (keep)
 			fill_keep(obj, folio);

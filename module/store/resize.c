@@ -41,10 +41,13 @@ static int prepare_edge(struct altmmap_object *obj, pgoff_t index, loff_t from, 
 {
 	static const struct altmmap_fill copy = { .leave_holes = true, .slack = ALTMMAP_SOME_SLACK };
 	bool partial = index < altmmap_pages(from) || index >= to >> PAGE_SHIFT;
-	struct folio *folio = partial ? altmmap_fill_exclusive(obj, index, &copy) :
-					altmmap_store_lock(obj, index);
+	struct folio *folio;
 	int err = 0;
 
+	/* There is nothing to load, and nobody to save a page for. */
+	if (!obj->sharing && !altmmap_is_cache(obj))
+		return 0;
+	folio = partial ? altmmap_fill_exclusive(obj, index, &copy) : altmmap_store_lock(obj, index);
 	if (IS_ERR_OR_NULL(folio))
 		return PTR_ERR_OR_ZERO(folio);
 	if (!altmmap_folio_within(folio, altmmap_pages(from), to >> PAGE_SHIFT))
