@@ -9,7 +9,7 @@
 # make test-models  the crash tester's models against real ext4, xfs and btrfs, for STATES=1000
 # make torture      races on the debug kernel, for SECONDS=1800
 # make coverage     the module's line coverage under the selftests
-# make bench        the benchmark; BENCH='...' are its arguments
+# make bench        the benchmark; BENCH='...' are its arguments, and COUNT=1 counts instructions
 # make selftests    the suite in build/kselftest, for a test machine of your own
 # make lint         checkpatch, shellcheck, ruff, mypy, sparse and a W=1 build
 # make install      with DKMS; also uninstall. DESTDIR=, PREFIX= and LIBDIR= are honoured

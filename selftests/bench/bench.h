@@ -102,6 +102,7 @@ struct result {
 extern const struct bench_case fault_cases[], pattern_cases[], scale_cases[], lmdb_cases[];
 extern const struct bench_case tracking_cases[], snapshot_cases[], inject_cases[];
 extern const struct bench_case backing_cases[], clone_cases[], crashtest_cases[];
+extern const struct bench_case call_cases[], reset_cases[];
 
 /* main.c */
 extern unsigned int rounds;

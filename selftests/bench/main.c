@@ -20,10 +20,12 @@ static const struct group {
 } groups[] = {
 	{ "faults", fault_cases },
 	{ "patterns", pattern_cases },
+	{ "calls", call_cases },
 	{ "scale", scale_cases },
 	{ "lmdb", lmdb_cases },
 	{ "tracking", tracking_cases },
 	{ "snapshots", snapshot_cases },
+	{ "resets", reset_cases },
 	{ "clones", clone_cases },
 	{ "injection", inject_cases },
 	{ "crash", crashtest_cases },

@@ -43,6 +43,7 @@ void report_machine(void)
 	printf("# format: altmmap-bench 1\n");
 	printf("# kernel: %s %s\n", name.release, name.machine);
 	printf("# emulated: %s\n", emulated());
+	printf("# clock: %s\n", getenv("ALTMMAP_COUNTING") ? "instructions, one to a nanosecond" : "time");
 	printf("# machine: %ld CPUs, %ld MiB\n", sysconf(_SC_NPROCESSORS_ONLN),
 	       sysconf(_SC_PHYS_PAGES) / (long)(MIB / page_size));
 	printf("# rounds: %u after one to warm up, or %u where they are brief%s\n", rounds,

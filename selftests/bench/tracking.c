@@ -14,21 +14,8 @@
 #include <altmmap.h>
 
 #include "bench.h"
+#include "scan.h"
 
-/* PAGEMAP_SCAN came with Linux 6.7, later than Debian 12's headers. */
-struct scan_region {
-	uint64_t start, end, categories;
-};
-
-struct scan_request {
-	uint64_t size, flags, start, end, walk_end, regions, capacity, max_pages;
-	uint64_t inverted, required, any_of, returned;
-};
-
-#define SCAN_IOCTL		_IOWR('f', 16, struct scan_request)
-#define SCAN_PROTECT_MATCHES	(1 << 0)
-#define SCAN_CHECK_ASYNC	(1 << 1)
-#define SCAN_WRITTEN		(1 << 1)
 #define FEATURE_WP_UNPOPULATED	(1 << 13)
 #define FEATURE_WP_ASYNC	(1 << 15)
 
