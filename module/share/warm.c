@@ -38,7 +38,8 @@ static __always_inline void page_put(struct altmmap_warm_page *page)
 
 /*
  * Get both folios of an open page, if it takes no more than a copy to restore. They need no
- * lock: the barrier keeps them in place, and the references keep them from moving.
+ * lock: the barrier keeps them in place, and the references keep them from moving. But a
+ * migration that has the lock already may have copied the old bytes, and outlast our reference.
  */
 static bool page_get(struct altmmap_object *obj, struct altmmap_table *table,
 		     struct altmmap_warm_page *page)
@@ -53,8 +54,8 @@ static bool page_get(struct altmmap_object *obj, struct altmmap_table *table,
 		page->own = altmmap_space_get_rcu(&obj->mapping, page->index);
 	rcu_read_unlock();
 
-	if (page->own && altmmap_folio_sound(page->own) && READ_ONCE(page->own->mapping) &&
-	    !altmmap_folio_lent(page->own))
+	if (page->own && !folio_test_locked(page->own) && altmmap_folio_sound(page->own) &&
+	    READ_ONCE(page->own->mapping) && !altmmap_folio_lent(page->own))
 		return true;
 	page_put(page);
 	return false;

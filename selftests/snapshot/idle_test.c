@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* ALTMMAP_ROLLBACK_IDLE: the pages in use stay writable, and nobody else is the worse for it. */
 
+#include <sched.h>
 #include <signal.h>
+#include <sys/resource.h>
 #include <kselftest_harness.h>
 
 #include "lib/feature.h"
 #include "lib/mapping.h"
+#include "lib/memory.h"
 #include "lib/subject.h"
 
 /* More rollbacks than a page stays writable for without being written. */
@@ -112,6 +115,37 @@ TEST_F(idle, a_broken_promise_harms_only_the_object)
 	EXPECT_TRUE(all_bytes(self->map, 1, 8 * PAGE));
 	EXPECT_TRUE(all_bytes(map_range(snapshot, 0, 8 * PAGE, PROT_READ, MAP_SHARED), 1, 8 * PAGE));
 	EXPECT_TRUE(all_bytes(map_range(clone, 0, 8 * PAGE, PROT_READ, MAP_SHARED), 1, 8 * PAGE));
+}
+
+/* A migration may copy a folio first, and only then see whether anybody holds it. */
+TEST_F(idle, a_migration_does_not_undo_a_rollback)
+{
+	int snapshot, lost = 0;
+	cpu_set_t cpus;
+	pid_t mover;
+
+	REQUIRE(NEED_NUMA);
+	ASSERT_OK(put_byte(self->fd, 0, 1));
+	snapshot = snapshot_take(self->fd);
+	CPU_ZERO(&cpus);
+	CPU_SET(sched_getcpu(), &cpus);
+	ASSERT_OK(sched_setaffinity(0, sizeof(cpus), &cpus));
+	mover = child_fork();
+	if (!mover)
+		setpriority(PRIO_PROCESS, 0, 19);
+	for (int node = 0; !mover; node = !node) {
+		try_load(self->map);
+		numa_move(self->map, PAGE, node);
+	}
+	for (int round = 0; round < 150 && !lost; round++) {
+		ASSERT_OK(put_byte(self->fd, 0, 2));
+		usleep(500 + round % 16 * 300);
+		ASSERT_OK(reset(self->fd, snapshot));
+		lost += self->map[0] != 1;
+	}
+	kill(mover, SIGKILL);
+	child_wait(mover);
+	EXPECT_EQ(0, lost);
 }
 
 TEST_HARNESS_MAIN
