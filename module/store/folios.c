@@ -143,7 +143,8 @@ void altmmap_store_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 /* Take the locked @folio out of every mapping, the borrowers' too. */
 void altmmap_store_revoke(struct altmmap_object *obj, struct folio *folio)
 {
-	if (mapping_mapped(&obj->mapping) && altmmap_folio_reachable(folio))
+	/* An area is out of the tree while it is resized, so a mapped folio cannot go by that. */
+	if (folio_mapped(folio) || (mapping_mapped(&obj->mapping) && altmmap_folio_reachable(folio)))
 		altmmap_store_unmap(obj, folio->index, folio_next_index(folio));
 	if (altmmap_folio_lent(folio))
 		obj->sharing->withdraw(obj, folio);

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A run of stores is mapped in batches and gets large folios, and nothing is less exact for it. */
+#include <pthread.h>
+#include <stdatomic.h>
 #include <kselftest_harness.h>
 
 #include "lib/feature.h"
@@ -197,6 +199,41 @@ TEST_F(run, is_batched_again_once_the_tracker_is_gone)
 	first = faults(self->fd);
 	mark_pages(map_shared(&self->obj), 0, pages);
 	EXPECT_LE(faults(self->fd) - first, pages / 16);
+}
+
+static atomic_bool stop_growing;
+
+/* While an area grows in place, it is out of its file's tree of mappings. */
+static void *grow_and_shrink(void *map)
+{
+	while (!stop_growing) {
+		mremap(map, PAGES * PAGE, (PAGES + 1) * PAGE, 0);
+		mremap(map, (PAGES + 1) * PAGE, PAGES * PAGE, 0);
+	}
+	return NULL;
+}
+
+TEST_F(batch, a_split_unmaps_an_area_that_is_growing)
+{
+	char *map = map_range(self->fd, 0, (PAGES + 1) * PAGE, PROT_RW, MAP_SHARED);
+	pthread_t grower;
+	int stale = 0;
+
+	ASSERT_OK(munmap(self->map, PAGES * PAGE));
+	ASSERT_EQ(0, pthread_create(&grower, NULL, grow_and_shrink, map));
+	for (int round = 0; round < 100 && !stale; round++) {
+		ASSERT_OK(object_resize(&self->obj, 0) ?: object_resize(&self->obj, PAGES * PAGE));
+		touch_pages(map, PAGES * PAGE, 1);
+		for (int page = 0; page < PAGES; page += RUN_FOLIO_PAGES)
+			ASSERT_OK(object_punch(&self->obj, (page + 1) * PAGE, PAGE));
+		for (int page = 0; page < PAGES; page += RUN_FOLIO_PAGES) {
+			ASSERT_OK(put_byte(self->fd, page * PAGE, 2));
+			stale += map[page * PAGE] != 2;
+		}
+	}
+	stop_growing = true;
+	pthread_join(grower, NULL);
+	EXPECT_EQ(0, stale);
 }
 
 TEST_HARNESS_MAIN
