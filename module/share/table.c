@@ -411,13 +411,13 @@ void altmmap_edit_redirect(struct altmmap_edit *edit, pgoff_t start, pgoff_t end
 		redirect(edit, edit->table->root, root_span, false, start, end, to);
 }
 
-/* The slots of the shared @twig, which may be a leaf or a hole. */
+/* The slots of @twig, which may be a leaf or a hole. @shared is as for twig_split(). */
 static struct altmmap_twig **source_slots(struct altmmap_edit *edit, struct altmmap_twig *twig,
-					  struct span span)
+					  struct span span, bool shared)
 {
 	static struct altmmap_twig *holes[TWIG_SLOTS];
 
-	return !twig ? holes : below_slots(twig->below) ?: twig_split(edit, twig, span, true);
+	return !twig ? holes : below_slots(twig->below) ?: twig_split(edit, twig, span, shared);
 }
 
 static void graft(struct altmmap_edit *edit, struct altmmap_twig **slot, struct altmmap_twig *from,
@@ -428,7 +428,7 @@ static void graft(struct altmmap_edit *edit, struct altmmap_twig **slot, struct 
 	if (*slot == from)
 		return;
 	if (!span_within(span, start, end)) {
-		source = source_slots(edit, from, span);
+		source = source_slots(edit, from, span, true);
 		slots = slot_open(edit, slot, span);
 		for_each_slot(i, span, start, end)
 			graft(edit, &slots[i], source[i], span_child(span, i), start, end);
@@ -458,7 +458,8 @@ static void rejoin(struct altmmap_edit *edit, struct altmmap_twig **slot, struct
 	if (*open >= span_end(span)) {
 		slot_set(edit, slot, span, twig_get(from));
 	} else if (span.shift) {
-		source = source_slots(edit, from, span);
+		/* An open hole keeps its leaf, since it can be filled without an edit. */
+		source = source_slots(edit, from, span, false);
 		slots = slot_open(edit, slot, span);
 		for_each_slot(i, span, 0, ALTMMAP_END)
 			if (slots[i] != source[i])
