@@ -414,7 +414,7 @@ struct altmmap_log {
 
 /**
  * struct altmmap_follow - log the size of a program's output at each point
- * @fd: a memfd, or another regular file on tmpfs; it stays open until disarming
+ * @fd: a memfd without huge pages; it stays open until disarming
  * @flags: ALTMMAP_FOLLOW_ALL
  */
 struct altmmap_follow {
