@@ -30,7 +30,7 @@ expect 'the reference has every ioctl' \
 	"$(sed -n 's/^#define ALTMMAP_IOC_\(\w*\).*_IO[RW].*/\1/p' uapi/altmmap.h |
 		missing docs/interface.md)" ''
 expect 'commands complete' "$(completions cr)" 'create crashtest'
-expect 'options complete' "$(completions crashtest /mnt --se)" '--setup --seeds --seed'
+expect 'options complete' "$(completions crashtest /mnt --se)" '--setup --sector --seeds --seed'
 expect 'values complete' "$(completions inject /mnt --on w)" write
 expect 'errnos complete' "$(completions inject /mnt --fail ENOS)" ENOSPC
 expect 'paths are left to bash' "$(completions create --backing '')" ''
