@@ -24,6 +24,7 @@
 #define LEFT_NEW	1
 #define LEFT_COMPARED	4
 #define LEFT_WRITTEN	16
+#define WARM_BATCH	64UL
 #define WARM_GFP	(GFP_KERNEL_ACCOUNT | __GFP_NORETRY | __GFP_NOWARN)
 
 static __always_inline void page_put(struct altmmap_warm_page *page)
@@ -41,29 +42,47 @@ static __always_inline void page_put(struct altmmap_warm_page *page)
  * lock: the barrier keeps them in place, and the references keep them from moving. But a
  * migration that has the lock already may have copied the old bytes, and outlast our reference.
  */
-static bool page_get(struct altmmap_object *obj, struct altmmap_table *table,
-		     struct altmmap_warm_page *page)
+static __always_inline bool page_get(struct altmmap_object *obj, struct altmmap_table *table,
+				     struct altmmap_warm_page *page, struct xa_state *in_own,
+				     struct xa_state *in_shelf)
+	__must_hold(RCU)
 {
-	struct address_space *home;
+	struct address_space *home = altmmap_table_find(table, page->index).home;
+	struct folio *own = NULL, *saved = NULL;
 
-	rcu_read_lock();
-	home = altmmap_table_find(table, page->index).home;
 	if (altmmap_space_shelf(home))
-		page->saved = altmmap_space_get_rcu(home, page->index);
-	if (page->saved ? altmmap_folio_sound(page->saved) : !home)
-		page->own = altmmap_space_get_rcu(&obj->mapping, page->index);
-	rcu_read_unlock();
+		saved = altmmap_space_get_near(in_shelf, home, page->index);
+	if (saved ? altmmap_folio_sound(saved) : !home)
+		own = altmmap_space_get_near(in_own, &obj->mapping, page->index);
+	page->own = own;
+	page->saved = saved;
 
-	if (page->own && !folio_test_locked(page->own) && altmmap_folio_sound(page->own) &&
-	    READ_ONCE(page->own->mapping) && !altmmap_folio_lent(page->own))
+	if (own && !folio_test_locked(own) && altmmap_folio_sound(own) && READ_ONCE(own->mapping) &&
+	    !altmmap_folio_lent(own))
 		return true;
 	page_put(page);
 	return false;
 }
 
-static void *page_bytes(struct folio *folio, pgoff_t index)
+/* page_get() for a few pages, in order. Returns whether it got all. */
+static bool pages_get(struct altmmap_object *obj, struct altmmap_table *table,
+		      struct altmmap_warm_page *page, unsigned int nr)
 {
-	return folio ? altmmap_folio_byte(folio, altmmap_bytes(index)) : page_address(ZERO_PAGE(0));
+	XA_STATE(in_own, NULL, 0);
+	XA_STATE(in_shelf, NULL, 0);
+	pgoff_t end = altmmap_end(obj);
+	bool all = true;
+
+	rcu_read_lock();
+	for (; nr && page->index < end; nr--, page++)
+		all &= page_get(obj, table, page, &in_own, &in_shelf);
+	rcu_read_unlock();
+	return all;
+}
+
+static __always_inline void *page_bytes(struct folio *folio, pgoff_t index)
+{
+	return page_address(folio ? folio_page(folio, index - folio->index) : ZERO_PAGE(0));
 }
 
 /* memcmp() takes twice as long. */
@@ -78,19 +97,24 @@ static bool bytes_differ(const u64 *a, const u64 *b)
 	return false;
 }
 
-/* What is left to a page that had @left after the last rollback. */
-static unsigned int page_age(struct altmmap_object *obj, struct altmmap_table *table, pgoff_t index,
-			     unsigned int left)
+static bool page_differs(struct altmmap_object *obj, struct altmmap_table *table, pgoff_t index)
 {
 	struct altmmap_warm_page page = { index };
+	bool differs;
 
-	if (left > LEFT_COMPARED)
-		return left - 1;
-	if (page_get(obj, table, &page) &&
-	    bytes_differ(page_bytes(page.own, index), page_bytes(page.saved, index)))
-		left = LEFT_WRITTEN + 1;
+	pages_get(obj, table, &page, 1);
+	differs = page.own && bytes_differ(page_bytes(page.own, index), page_bytes(page.saved, index));
 	page_put(&page);
-	return left - 1;
+	return differs;
+}
+
+/* What is left to the page @known after this rollback. */
+static unsigned int page_age(struct altmmap_object *obj, struct altmmap_table *table,
+			     const struct altmmap_warm_page *known)
+{
+	if (known->left <= LEFT_COMPARED && page_differs(obj, table, known->index))
+		return LEFT_WRITTEN;
+	return known->left - 1;
 }
 
 static bool warm_add(struct altmmap_warm *warm, pgoff_t index, unsigned int left)
@@ -118,20 +142,20 @@ static bool warm_list(struct altmmap_object *obj, struct altmmap_table *table, s
 		      const struct altmmap_warm *old, bool idle)
 {
 	struct altmmap_group groups[ALTMMAP_OPEN_BATCH], *group;
-	unsigned int nr, left = 0;
+	const struct altmmap_warm_page *known = old->pages, *end = known + old->nr;
+	unsigned int nr, left;
 	pgoff_t next = 0, index;
-	unsigned long at = 0;
 
 	while ((nr = altmmap_open_gather(obj, &next, groups))) {
 		for (group = groups; group < groups + nr; group += !group->pages) {
 			index = group->start + __ffs(group->pages);
 			group->pages &= group->pages - 1;
-			while (at < old->nr && (old->pages[at].index < index || !old->pages[at].left))
-				at++;
-			if (idle && at < old->nr && old->pages[at].index == index)
-				left = page_age(obj, table, index, old->pages[at].left);
-			else if (idle)
-				left = LEFT_NEW;
+			while (known < end && known->index < index)
+				known++;
+			if (idle && known < end && known->index == index && known->left)
+				left = page_age(obj, table, known++);
+			else
+				left = idle ? LEFT_NEW : 0;
 			if (!warm_add(warm, index, left))
 				return false;
 		}
@@ -157,16 +181,16 @@ static void warm_age_together(struct altmmap_warm *warm)
 /* Write-protect the pages that have nothing left. */
 static int warm_cool(struct altmmap_object *obj, struct altmmap_warm *warm)
 {
-	unsigned long first, end;
+	struct altmmap_warm_page *page, *first, *end = warm->pages + warm->nr;
 	int err = 0;
 
-	for (first = 0; first < warm->nr && !err; first = end + 1) {
-		for (end = first; end < warm->nr && !warm->pages[end].left;)
-			end++;
-		if (end == first)
+	for (page = warm->pages; page < end && !err; page++) {
+		if (page->left)
 			continue;
+		for (first = page; page + 1 < end && !page[1].left;)
+			page++;
 		warm->cooled = true;
-		err = altmmap_barrier_protect(obj, warm->pages[first].index, warm->pages[end - 1].index + 1);
+		err = altmmap_barrier_protect(obj, first->index, page->index + 1);
 	}
 	return err;
 }
@@ -196,11 +220,9 @@ int altmmap_warm_begin(struct altmmap_object *obj, struct altmmap_table *table, 
 	err = warm_cool(obj, warm);
 
 	/* Not before the protecting is done, which would take these references for I/O's. */
-	for (i = 0; i < warm->nr && !err; i++) {
-		if (warm->pages[i].index < altmmap_end(obj))
-			warm->complete &= page_get(obj, table, &warm->pages[i]);
-		if (!(i % SWAP_CLUSTER_MAX))
-			cond_resched();
+	for (i = 0; i < warm->nr && !err; i += WARM_BATCH) {
+		warm->complete &= pages_get(obj, table, warm->pages + i, min(warm->nr - i, WARM_BATCH));
+		cond_resched();
 	}
 	return err;
 }
@@ -209,18 +231,17 @@ int altmmap_warm_begin(struct altmmap_object *obj, struct altmmap_table *table, 
 void altmmap_warm_end(struct altmmap_object *obj, bool restore)
 {
 	struct altmmap_warm *warm = &obj->member->warm;
-	struct altmmap_warm_page *page;
-	unsigned long i;
+	struct altmmap_warm_page *page = warm->pages;
+	unsigned long nr;
 
-	for (i = 0; i < warm->nr; i++) {
-		page = &warm->pages[i];
+	for (nr = warm->nr; nr; nr--, page++) {
 		if (restore && page->own) {
 			altmmap_folio_unblank(page->own);
 			copy_page(page_bytes(page->own, page->index), page_bytes(page->saved, page->index));
 			flush_dcache_folio(page->own);
 		}
 		page_put(page);
-		if (!(i % SWAP_CLUSTER_MAX))
+		if (!(nr % WARM_BATCH))
 			cond_resched();
 	}
 }

@@ -30,35 +30,13 @@ void altmmap_space_init(struct address_space *space, struct inode *host,
 	mapping_set_folio_order_range(space, 0, ALTMMAP_RUN_ORDER);
 }
 
-/* Take a reference to what an RCU lookup found. False if the folio has left meanwhile. */
-static __always_inline bool space_hold(struct xa_state *xas, struct folio *folio)
-{
-	if (xas_retry(xas, folio) || !folio_try_get(folio))
-		return false;
-	if (likely(folio == xas_reload(xas)))
-		return true;
-	folio_put(folio);
-	return false;
-}
-
-static __always_inline struct folio *space_get_rcu(struct address_space *space, pgoff_t index)
-{
-	XA_STATE(xas, &space->i_pages, index);
-	struct folio *folio;
-
-	do {
-		xas_reset(&xas);
-		folio = xas_load(&xas);
-	} while (folio && !space_hold(&xas, folio));
-	return folio;
-}
-
 static __always_inline struct folio *space_get(struct address_space *space, pgoff_t index)
 {
+	XA_STATE(xas, NULL, 0);
 	struct folio *folio;
 
 	rcu_read_lock();
-	folio = space_get_rcu(space, index);
+	folio = altmmap_space_get_near(&xas, space, index);
 	rcu_read_unlock();
 	return folio;
 }
@@ -77,12 +55,6 @@ static __always_inline bool space_lock(struct address_space *space, struct folio
 struct folio *altmmap_space_get(struct address_space *space, pgoff_t index)
 {
 	return space_get(space, index);
-}
-
-/* The same, for a caller that holds rcu_read_lock(). */
-struct folio *altmmap_space_get_rcu(struct address_space *space, pgoff_t index)
-{
-	return space_get_rcu(space, index);
 }
 
 /* The folio at @index, locked and with a reference, or NULL. */
@@ -113,7 +85,7 @@ struct folio *altmmap_space_find(struct address_space *space, pgoff_t start, pgo
 			folio = xas_find(&xas, end - 1);
 		else
 			folio = xas_find_marked(&xas, end - 1, filter);
-	} while (folio && !space_hold(&xas, folio));
+	} while (folio && !altmmap_space_hold(&xas, folio));
 	rcu_read_unlock();
 	return folio;
 }

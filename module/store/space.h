@@ -21,7 +21,6 @@ void altmmap_space_init(struct address_space *space, struct inode *host,
 			const struct address_space_operations *aops);
 
 struct folio *altmmap_space_get(struct address_space *space, pgoff_t index);
-struct folio *altmmap_space_get_rcu(struct address_space *space, pgoff_t index);
 struct folio *altmmap_space_lock(struct address_space *space, pgoff_t index);
 struct folio *altmmap_space_find(struct address_space *space, pgoff_t start, pgoff_t end,
 				 xa_mark_t filter);
@@ -37,6 +36,41 @@ void altmmap_space_replace(struct folio *folio, bool split);
 
 void altmmap_folio_copy(struct folio *to, struct folio *from, pgoff_t index);
 void altmmap_folio_zero(struct folio *folio, loff_t from, loff_t to);
+
+/* Take a reference to what an RCU lookup found. False if the folio has left meanwhile. */
+static __always_inline bool altmmap_space_hold(struct xa_state *xas, struct folio *folio)
+{
+	if (xas_retry(xas, folio) || !folio_try_get(folio))
+		return false;
+	if (likely(folio == xas_reload(xas)))
+		return true;
+	folio_put(folio);
+	return false;
+}
+
+/*
+ * altmmap_space_get() for one of a series of lookups within one rcu_read_lock(). @xas starts
+ * out with no array, and spares the descent where the last lookup ended in the right node.
+ */
+static __always_inline struct folio *altmmap_space_get_near(struct xa_state *xas,
+							    struct address_space *space, pgoff_t index)
+{
+	struct folio *folio = NULL;
+
+	if (xas->xa == &space->i_pages && (xas->xa_index ^ index) < XA_CHUNK_SIZE && xas_is_node(xas)) {
+		xas_advance(xas, index);
+		folio = xas_reload(xas);
+	}
+	/* A slot that is changing may hold anything, which only a descent can make sense of. */
+	while (!folio || xa_is_internal(folio) || !altmmap_space_hold(xas, folio)) {
+		xas->xa = &space->i_pages;
+		xas_set(xas, index);
+		folio = xas_load(xas);
+		if (!folio)
+			break;
+	}
+	return folio;
+}
 
 /* For the hot paths: folio_lock() offers to reschedule even when the lock is free. */
 static inline void altmmap_folio_lock(struct folio *folio)
@@ -67,7 +101,10 @@ static inline void altmmap_folio_set_blank(struct folio *folio)
 	folio_clear_dirty(folio);
 }
 
-/* The locked @folio may get contents. A PTE that was written through dirties it by itself. */
+/*
+ * @folio may get contents. The caller keeps eviction off, by the folio's lock or by a reference.
+ * A PTE that was written through dirties a folio by itself.
+ */
 static inline void altmmap_folio_unblank(struct folio *folio)
 {
 	if (unlikely(!folio_test_dirty(folio)))
