@@ -4,6 +4,8 @@
 #include "store/folios.h"
 #include "store/revoke.h"
 
+#define REMOVE_BATCH 16
+
 /*
  * Estimate how many pages just before @index are resident, as a power of two
  * up to @max. This tells sequential access from scattered without any state,
@@ -173,4 +175,31 @@ void altmmap_store_remove(struct altmmap_object *obj, struct folio *folio)
 	altmmap_store_count(obj, -folio_nr_pages(folio));
 	altmmap_quota_uncharge(obj->quota, folio_nr_pages(folio));
 	altmmap_space_remove(folio);
+}
+
+/* altmmap_store_remove() for all folios of a range. Batches take far fewer locks. */
+void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+{
+	struct page *batch[REMOVE_BATCH];
+	struct folio *folio;
+	long nr, pages;
+
+	do {
+		for (nr = 0, pages = 0; nr < REMOVE_BATCH && start < end; nr++) {
+			folio = altmmap_store_next(obj, &start, end, XA_PRESENT);
+			if (!folio)
+				break;
+			altmmap_store_revoke(obj, folio);
+			altmmap_space_remove(folio);
+			folio_unlock(folio);
+			pages += folio_nr_pages(folio);
+			batch[nr] = &folio->page;
+		}
+		altmmap_store_count(obj, -pages);
+		altmmap_quota_uncharge(obj->quota, pages);
+		if (nr == 1)
+			put_page(batch[0]);
+		else
+			release_pages(batch, nr);
+	} while (nr == REMOVE_BATCH);
 }

@@ -22,6 +22,7 @@ void altmmap_store_count(struct altmmap_object *obj, long nr);
 void altmmap_store_revoke(struct altmmap_object *obj, struct folio *folio);
 bool altmmap_store_split(struct altmmap_object *obj, struct folio *folio);
 void altmmap_store_remove(struct altmmap_object *obj, struct folio *folio);
+void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 void altmmap_store_keep_whole(struct altmmap_object *obj, struct folio *folio);
 void altmmap_store_mark(struct altmmap_object *obj, pgoff_t index, xa_mark_t mark, bool set);
 void altmmap_store_unmap(struct altmmap_object *obj, pgoff_t start, pgoff_t end);

@@ -44,9 +44,6 @@ static int prepare_edge(struct altmmap_object *obj, pgoff_t index, loff_t from, 
 	struct folio *folio;
 	int err = 0;
 
-	/* There is nothing to load, and nobody to save a page for. */
-	if (!obj->sharing && !altmmap_is_cache(obj))
-		return 0;
 	folio = partial ? altmmap_fill_exclusive(obj, index, &copy) : altmmap_store_lock(obj, index);
 	if (IS_ERR_OR_NULL(folio))
 		return PTR_ERR_OR_ZERO(folio);
@@ -66,7 +63,8 @@ static int prepare_punch(struct altmmap_object *obj, loff_t from, loff_t to)
 		split_at(obj, start);
 		split_at(obj, end);
 	}
-	if (from >= obj->size)
+	/* The rest is for loading pages, and for saving them for others. */
+	if (from >= obj->size || (!obj->sharing && !altmmap_is_cache(obj)))
 		return 0;
 
 	err = prepare_edge(obj, from >> PAGE_SHIFT, from, to) ?:
@@ -94,7 +92,6 @@ static int prepare_zero(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 void altmmap_discard_pages(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	struct folio *folio;
-	pgoff_t index;
 
 	lockdep_assert_held_write(&obj->barrier);
 	/* One pass over the page tables is much cheaper than one per folio. */
@@ -114,9 +111,7 @@ void altmmap_discard_pages(struct altmmap_object *obj, pgoff_t start, pgoff_t en
 
 	if (obj->sharing)
 		obj->sharing->discard(obj, start, end);
-	index = start;
-	altmmap_for_each_folio(folio, &obj->mapping, index, end)
-		altmmap_store_remove(obj, folio);
+	altmmap_store_remove_range(obj, start, end);
 	altmmap_open_forget(obj, start, end);
 }
 
