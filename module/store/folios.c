@@ -190,13 +190,14 @@ void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff
 			if (!folio)
 				break;
 			altmmap_store_revoke(obj, folio);
+			/* At once, or eviction could find neither room nor a page to take. */
+			altmmap_quota_uncharge(obj->quota, folio_nr_pages(folio));
 			altmmap_space_remove(folio);
 			folio_unlock(folio);
 			pages += folio_nr_pages(folio);
 			batch[nr] = &folio->page;
 		}
 		altmmap_store_count(obj, -pages);
-		altmmap_quota_uncharge(obj->quota, pages);
 		if (nr == 1)
 			put_page(batch[0]);
 		else
