@@ -15,7 +15,7 @@ from ._memory import Info, Memory, create, create_node, destroy, open
 from ._tracker import Tracker
 
 # ALTMMAP_VERSION in uapi/altmmap.h. python_test.sh compares them.
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "Info",
