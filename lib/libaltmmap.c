@@ -142,6 +142,19 @@ int altmmap_add_rule(int fd, const struct altmmap_rule *rule, size_t size)
 	return call_sized(fd, ALTMMAP_IOC_RULE_ADD, rule, size);
 }
 
+int altmmap_remove_rule(int fd, __u32 id, __u64 *hits, __u64 *fired)
+{
+	struct altmmap_rule_remove rule = { .id = id };
+
+	if (ioctl(fd, ALTMMAP_IOC_RULE_REMOVE, &rule))
+		return -1;
+	if (hits)
+		*hits = rule.hits;
+	if (fired)
+		*fired = rule.fired;
+	return 0;
+}
+
 int altmmap_clear_rules(int fd)
 {
 	return call_flags(fd, ALTMMAP_IOC_RULE_CLEAR, 0);

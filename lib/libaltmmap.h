@@ -45,8 +45,10 @@ int altmmap_exclude(int fd);
 int altmmap_collect_ranges(int tracker, struct altmmap_range *ranges, __u32 capacity,
 			   __u32 *remaining, __u64 *object_size);
 
-/* On an object, or on the root directory of a mount. */
+/* On an object, or on the root directory of a mount. With ALTMMAP_RULE_ID, returns the rule's id. */
 int altmmap_add_rule(int fd, const struct altmmap_rule *rule, size_t size);
+/* @hits and @fired get the rule's final counts, and may be NULL. */
+int altmmap_remove_rule(int fd, __u32 id, __u64 *hits, __u64 *fired);
 int altmmap_clear_rules(int fd);
 int altmmap_get_rule(int fd, struct altmmap_rule_info *info, size_t size);
 

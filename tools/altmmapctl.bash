@@ -42,8 +42,8 @@ _altmmapctl()
 	--backing | --setup | --run | --recover | --check)
 		return
 		;;
-	--size | --max-* | --range | --skip | --times | --probability | --seed* | --delay | \
-		--keep | --at-sync | --fail-at | --fail-write-at | --sector | --survive | --timeout)
+	--size | --max-* | --range | --skip | --times | --remove | --probability | --seed* | \
+		--delay | --keep | --at-sync | --fail-at | --fail-write-at | --sector | --survive | --timeout)
 		compopt +o default 2>/dev/null
 		return
 		;;

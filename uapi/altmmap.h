@@ -18,7 +18,7 @@
 #include <linux/types.h>
 
 /* Of the release that this header came with: the module, the tool and the packages. */
-#define ALTMMAP_VERSION		"1.1.0"
+#define ALTMMAP_VERSION		"1.2.0"
 
 #define ALTMMAP_CONTROL_PATH	"/dev/altmmap-control"
 #define ALTMMAP_NODE_PREFIX	"/dev/altmmap"
@@ -198,7 +198,7 @@ struct altmmap_range {
 /**
  * struct altmmap_collect - take a tracker's changed ranges
  * @ranges: address of an array of struct altmmap_range
- * @size: out: the object's size at the cut
+ * @size: out: the object's size at that instant
  * @capacity: elements in the array
  * @count: out: elements filled, ascending and never adjacent
  * @remaining: out: ranges that did not fit, kept for the next call
@@ -221,6 +221,12 @@ struct altmmap_collect {
 
 /* A sync that the rule fails leaves its pages clean and unwritten, as Linux does. */
 #define ALTMMAP_RULE_LOSE	(1U << 0)
+/*
+ * Name the rule by its id: RULE_ADD returns the id, and RULE_INFO takes one. The ids of an
+ * object or a mount count from 1 to ALTMMAP_MAX_RULE_ID, and then again, but for those in use.
+ */
+#define ALTMMAP_RULE_ID		(1U << 1)
+#define ALTMMAP_MAX_RULE_ID	0x7fffffff
 
 /**
  * struct altmmap_rule - when to fail or delay an access
@@ -233,7 +239,7 @@ struct altmmap_collect {
  * @probability: of firing, in millionths: 1 to ALTMMAP_ALWAYS
  * @error: fail with this positive errno, at most 511; or zero
  * @delay_ms: delay by this much; exactly one of @error and this is set
- * @flags: ALTMMAP_RULE_LOSE, with ALTMMAP_ON_SYNC and @error only
+ * @flags: ALTMMAP_RULE_LOSE, with ALTMMAP_ON_SYNC and @error only; ALTMMAP_RULE_ID
  * @pad: zero
  */
 struct altmmap_rule {
@@ -252,11 +258,12 @@ struct altmmap_rule {
 
 /**
  * struct altmmap_rule_info - read a rule back
- * @index: which, from 0 in the order added; ENOENT past the last
- * @flags: zero
+ * @index: which, from 0 in the order added; ENOENT past the last. With ALTMMAP_RULE_ID, the
+ *	lowest id wanted; out: the rule's id.
+ * @flags: ALTMMAP_RULE_ID
  * @hits: out: accesses it covered
  * @fired: out: accesses it failed or delayed
- * @rule: out: as added; last, because this struct grows only as that one does
+ * @rule: out: as added, less ALTMMAP_RULE_ID; last, because this struct grows only as that one does
  */
 struct altmmap_rule_info {
 	__u32 index;
@@ -264,6 +271,20 @@ struct altmmap_rule_info {
 	__aligned_u64 hits;
 	__aligned_u64 fired;
 	struct altmmap_rule rule;
+};
+
+/**
+ * struct altmmap_rule_remove - remove one rule
+ * @id: which; ENOENT if there is none
+ * @flags: zero
+ * @hits: out: all accesses that it has covered
+ * @fired: out: all that it has failed or delayed
+ */
+struct altmmap_rule_remove {
+	__u32 id;
+	__u32 flags;
+	__aligned_u64 hits;
+	__aligned_u64 fired;
 };
 
 /* Keep a log for ALTMMAP_IOC_LOG, and leave it to its reader to carry out a cut. */
@@ -453,6 +474,7 @@ struct altmmap_follow {
 #define ALTMMAP_IOC_RULE_ADD	_IOW(ALTMMAP_IOC_TYPE, 0x30, struct altmmap_rule)
 #define ALTMMAP_IOC_RULE_CLEAR	_IOW(ALTMMAP_IOC_TYPE, 0x31, struct altmmap_flags)
 #define ALTMMAP_IOC_RULE_INFO	_IOWR(ALTMMAP_IOC_TYPE, 0x32, struct altmmap_rule_info)
+#define ALTMMAP_IOC_RULE_REMOVE	_IOWR(ALTMMAP_IOC_TYPE, 0x33, struct altmmap_rule_remove)
 
 /* On an object, or on any directory of a mount. ARM takes ALTMMAP_ARM_*. */
 #define ALTMMAP_IOC_ARM		_IOW(ALTMMAP_IOC_TYPE, 0x40, struct altmmap_flags)

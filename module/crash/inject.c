@@ -18,6 +18,7 @@
 struct rule {
 	struct list_head link;
 	struct altmmap_rule spec;
+	u32 id;
 	u64 hits;
 	u64 fired;
 };
@@ -154,7 +155,9 @@ int altmmap_inject_serve(struct altmmap_verdict verdict)
 
 static int rule_check(const struct altmmap_rule *spec, u32 object_flags)
 {
-	if (spec->flags & ~(spec->on == ALTMMAP_ON_SYNC && spec->error ? ALTMMAP_RULE_LOSE : 0) ||
+	u32 flags = spec->flags & ~ALTMMAP_RULE_ID;
+
+	if (flags & ~(spec->on == ALTMMAP_ON_SYNC && spec->error ? ALTMMAP_RULE_LOSE : 0) ||
 	    spec->pad || spec->on < ALTMMAP_ON_READ || spec->on > ALTMMAP_ON_SYNC ||
 	    !spec->probability || spec->probability > ALTMMAP_ALWAYS ||
 	    !spec->error == !spec->delay_ms || spec->error > RULE_MAX_ERRNO ||
@@ -164,31 +167,68 @@ static int rule_check(const struct altmmap_rule *spec, u32 object_flags)
 		return -EFBIG;
 	if (spec->on == ALTMMAP_ON_WRITE && object_flags & ALTMMAP_UNTRACKED)
 		return -EOPNOTSUPP;
-	if (spec->flags && object_flags & (ALTMMAP_UNTRACKED | ALTMMAP_BACKED | ALTMMAP_READONLY))
+	if (flags && object_flags & (ALTMMAP_UNTRACKED | ALTMMAP_BACKED | ALTMMAP_READONLY))
 		return -EOPNOTSUPP;
 	return 0;
 }
 
+/* The rule with the lowest id from @id on, or NULL. */
+static struct rule *rule_from_id(struct altmmap_rules *rules, u32 id)
+	__must_hold(&rules->lock)
+{
+	struct rule *rule, *found = NULL;
+
+	list_for_each_entry(rule, &rules->list, link)
+		if (rule->id >= id && (!found || rule->id < found->id))
+			found = rule;
+	return found;
+}
+
+static struct rule *rule_with_id(struct altmmap_rules *rules, u32 id)
+	__must_hold(&rules->lock)
+{
+	struct rule *rule = rule_from_id(rules, id);
+
+	return rule && rule->id == id ? rule : NULL;
+}
+
+static struct rule *rule_at(struct altmmap_rules *rules, u32 index)
+	__must_hold(&rules->lock)
+{
+	struct rule *rule;
+
+	list_for_each_entry(rule, &rules->list, link)
+		if (!index--)
+			return rule;
+	return NULL;
+}
+
+/* Returns the new rule's id, or an error. */
 static int rules_insert(struct altmmap_rules *rules, const struct altmmap_rule *spec)
 {
 	struct rule *rule = kzalloc(sizeof(*rule), GFP_KERNEL_ACCOUNT);
-	bool full;
+	int ret = -ENOSPC;
 
 	if (!rule)
 		return -ENOMEM;
 	rule->spec = *spec;
+	rule->spec.flags &= ~ALTMMAP_RULE_ID;
 
 	spin_lock(&rules->lock);
-	full = rules->nr == ALTMMAP_MAX_RULES;
-	if (!full) {
+	if (rules->nr < ALTMMAP_MAX_RULES) {
+		do
+			rules->last_id = rules->last_id % ALTMMAP_MAX_RULE_ID + 1;
+		while (rule_with_id(rules, rules->last_id));
+		rule->id = rules->last_id;
+		ret = rule->id;
 		list_add_tail(&rule->link, &rules->list);
 		WRITE_ONCE(rules->nr, rules->nr + 1);
 	}
 	spin_unlock(&rules->lock);
 
-	if (full)
+	if (ret < 0)
 		kfree(rule);
-	return full ? -ENOSPC : 0;
+	return ret;
 }
 
 /*
@@ -218,51 +258,71 @@ static void rule_enforce(struct altmmap_object *obj, const struct altmmap_rule *
 	altmmap_barrier_unlock(obj);
 }
 
-/* Add a rule to @obj or, if that is NULL, to all of @rig. */
+/* Add a rule to @obj or, if that is NULL, to all of @rig. Returns its id if @spec asks for that. */
 int altmmap_rules_add(struct altmmap_rig *rig, struct altmmap_object *obj,
 		      const struct altmmap_rule *spec)
 {
 	struct altmmap_subject *subject;
-	int err = rule_check(spec, obj ? obj->flags : rig->flags) ?:
-		  rules_insert(obj ? &altmmap_subject(obj)->rules : &rig->rules, spec);
+	int id = rule_check(spec, obj ? obj->flags : rig->flags) ?:
+		 rules_insert(obj ? &altmmap_subject(obj)->rules : &rig->rules, spec);
 
-	if (err)
-		return err;
+	if (id < 0)
+		return id;
 
 	if (obj) {
 		rule_enforce(obj, spec);
-		return 0;
+	} else {
+		mutex_lock(&rig->lock);
+		list_for_each_entry(subject, &rig->subjects, link) {
+			rule_enforce(subject->obj, spec);
+			cond_resched();
+		}
+		mutex_unlock(&rig->lock);
 	}
-
-	mutex_lock(&rig->lock);
-	list_for_each_entry(subject, &rig->subjects, link) {
-		rule_enforce(subject->obj, spec);
-		cond_resched();
-	}
-	mutex_unlock(&rig->lock);
-	return 0;
+	return spec->flags & ALTMMAP_RULE_ID ? id : 0;
 }
 
 int altmmap_rules_info(struct altmmap_rules *rules, struct altmmap_rule_info *info)
 {
-	unsigned int index = 0;
 	struct rule *rule;
-	int err = -ENOENT;
 
-	if (info->flags)
+	if (info->flags & ~ALTMMAP_RULE_ID)
 		return -EINVAL;
 
 	spin_lock(&rules->lock);
-	list_for_each_entry(rule, &rules->list, link) {
-		if (index++ == info->index) {
-			info->hits = rule->hits;
-			info->fired = rule->fired;
-			info->rule = rule->spec;
-			err = 0;
-		}
+	rule = info->flags ? rule_from_id(rules, info->index) : rule_at(rules, info->index);
+	if (rule) {
+		if (info->flags)
+			info->index = rule->id;
+		info->hits = rule->hits;
+		info->fired = rule->fired;
+		info->rule = rule->spec;
 	}
 	spin_unlock(&rules->lock);
-	return err;
+	return rule ? 0 : -ENOENT;
+}
+
+int altmmap_rules_remove(struct altmmap_rules *rules, struct altmmap_rule_remove *arg)
+{
+	struct rule *rule;
+
+	if (arg->flags)
+		return -EINVAL;
+
+	spin_lock(&rules->lock);
+	rule = rule_with_id(rules, arg->id);
+	if (rule) {
+		list_del(&rule->link);
+		WRITE_ONCE(rules->nr, rules->nr - 1);
+	}
+	spin_unlock(&rules->lock);
+	if (!rule)
+		return -ENOENT;
+
+	arg->hits = rule->hits;
+	arg->fired = rule->fired;
+	kfree(rule);
+	return 0;
 }
 
 void altmmap_rules_clear(struct altmmap_rules *rules)

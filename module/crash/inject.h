@@ -26,6 +26,7 @@ struct altmmap_verdict {
 int altmmap_rules_add(struct altmmap_rig *rig, struct altmmap_object *obj,
 		      const struct altmmap_rule *spec);
 int altmmap_rules_info(struct altmmap_rules *rules, struct altmmap_rule_info *info);
+int altmmap_rules_remove(struct altmmap_rules *rules, struct altmmap_rule_remove *arg);
 void altmmap_rules_clear(struct altmmap_rules *rules);
 
 bool __altmmap_inject_covers(struct altmmap_object *obj, unsigned int kinds, pgoff_t start,

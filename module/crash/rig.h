@@ -10,6 +10,7 @@ struct altmmap_rules {
 	spinlock_t lock;		/* the list and its rules' counters */
 	struct list_head list;
 	unsigned int nr;
+	u32 last_id;
 };
 
 /* What the objects of one superblock share. */

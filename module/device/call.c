@@ -37,8 +37,11 @@ long altmmap_call(const struct altmmap_call *call, struct file *file, unsigned i
 	if (!call)
 		return -ENOTTY;
 
-	ret = call_permitted(call, file) ?:
-	      altmmap_arg_in(&arg, call->cmd, (void __user *)user, cmd) ?: call->run(file, &arg);
+	ret = call_permitted(call, file) ?: altmmap_arg_in(&arg, call->cmd, (void __user *)user, cmd);
+	/* A call that changes something must not find out afterwards that its result has nowhere to go. */
+	if (!ret && _IOC_DIR(call->cmd) == (_IOC_READ | _IOC_WRITE))
+		ret = altmmap_arg_out(&arg, call->cmd, (void __user *)user, cmd);
+	ret = ret ?: call->run(file, &arg);
 	if (ret < 0)
 		return ret;
 	return altmmap_arg_out(&arg, call->cmd, (void __user *)user, cmd) ?: ret;

@@ -22,6 +22,7 @@ union altmmap_arg {
 	struct altmmap_resize resize;
 	struct altmmap_rule rule;
 	struct altmmap_rule_info rule_info;
+	struct altmmap_rule_remove rule_remove;
 	struct altmmap_snapshot_fd snapshot;
 };
 

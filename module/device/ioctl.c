@@ -232,10 +232,16 @@ static long call_rule_info(struct file *file, union altmmap_arg *arg)
 	return altmmap_rules_info(file_rules(file), &arg->rule_info);
 }
 
+static long call_rule_remove(struct file *file, union altmmap_arg *arg)
+{
+	return altmmap_rules_remove(file_rules(file), &arg->rule_remove);
+}
+
 static const struct altmmap_call rule_calls[] = {
 	{ ALTMMAP_IOC_RULE_ADD,		FMODE_WRITE,	call_rule_add },
 	{ ALTMMAP_IOC_RULE_CLEAR,	FMODE_WRITE,	call_rule_clear },
 	{ ALTMMAP_IOC_RULE_INFO,	0,		call_rule_info },
+	{ ALTMMAP_IOC_RULE_REMOVE,	FMODE_WRITE,	call_rule_remove },
 	{}
 };
 

@@ -2,6 +2,7 @@
 /* Reading and showing injection rules. */
 
 #include <altmmap.h>
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -44,7 +45,10 @@ static void rule_as_text(const struct altmmap_rule_info *info)
 		printf(" --delay %u", rule->delay_ms);
 	if (rule->flags & ALTMMAP_RULE_LOSE)
 		printf(" --lose");
-	printf("  (hits %llu, fired %llu)\n", info->hits, info->fired);
+	printf("  (hits %llu, fired %llu)", info->hits, info->fired);
+	if (info->flags)
+		printf("  id %u", info->index);
+	putchar('\n');
 }
 
 static void rule_as_json(const struct altmmap_rule_info *info)
@@ -65,18 +69,29 @@ static void rule_as_json(const struct altmmap_rule_info *info)
 	json_flag("lose", rule->flags & ALTMMAP_RULE_LOSE);
 	field_number("hits", info->hits);
 	field_number("fired", info->fired);
+	if (info->flags)
+		field_number("id", info->index);
 	json_close('}');
+}
+
+/*
+ * Read the rule from @info->index on. Ids keep their meaning while others remove rules, but an
+ * older module, which stays loaded through an upgrade while it is in use, has none.
+ */
+static bool next_rule(int fd, struct altmmap_rule_info *info)
+{
+	info->flags = ALTMMAP_RULE_ID;
+	if (!altmmap_get_rule(fd, info, sizeof(*info)))
+		return true;
+	info->flags = 0;
+	return errno == EINVAL && !altmmap_get_rule(fd, info, sizeof(*info));
 }
 
 /* An @fd that cannot have rules shows none. */
 void show_rules(const char *name, int fd)
 {
 	json_open(name, '[');
-	for (__u32 index = 0;; index++) {
-		struct altmmap_rule_info info = { .index = index };
-
-		if (altmmap_get_rule(fd, &info, sizeof(info)))
-			break;
+	for (struct altmmap_rule_info info = {}; next_rule(fd, &info); info.index++) {
 		if (fields_as_json) {
 			rule_as_json(&info);
 		} else {
@@ -114,7 +129,7 @@ bool has_io_rules(int fd)
 {
 	struct altmmap_rule_info info = {};
 
-	for (; !altmmap_get_rule(fd, &info, sizeof(info)); info.index++)
+	for (; next_rule(fd, &info); info.index++)
 		if (info.rule.on != ALTMMAP_ON_SYNC)
 			return true;
 	return false;
