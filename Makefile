@@ -11,7 +11,7 @@
 # make coverage     the module's line coverage under the selftests
 # make bench        the benchmark; BENCH='...' are its arguments, and COUNT=1 counts instructions
 # make selftests    the suite in build/kselftest, for a test machine of your own
-# make lint         checkpatch, shellcheck, ruff, mypy, sparse and a W=1 build
+# make lint         checkpatch, shellcheck, ruff, mypy, links between pages, sparse and a W=1 build
 # make install      with DKMS; also uninstall. DESTDIR=, PREFIX= and LIBDIR= are honoured
 # make deb          the same as a Debian package, in build/
 # make clean        remove what was built here, but not the cache of kernels
