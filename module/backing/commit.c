@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Commits: a cut of what has changed, to the journal and then to the file. All
- * that can be secured is, before the file is touched; up to there a commit that
- * fails is withdrawn without a trace. From there on it can only be finished.
+ * Commits: a checkpoint of what has changed, to the journal and then to the file. All that can
+ * be secured is, before the file is touched; up to there a commit that fails is withdrawn
+ * without a trace. From there on it can only be finished.
  */
 
 #include "backing/commit.h"
@@ -20,7 +20,7 @@
 
 struct commit {
 	struct altmmap_ranges pages;	/* neither dirty nor clean while in here */
-	struct altmmap_table cut;	/* of those pages */
+	struct altmmap_table checkpoint;	/* of those pages */
 	struct altmmap_room room;
 	bool applied;			/* the file has all of it */
 };
@@ -62,7 +62,7 @@ static int commit_gather(struct altmmap_object *obj, struct commit *commit)
 }
 
 /* The only part that writers wait for. Returns -ENODATA if nothing has changed. */
-static int commit_cut(struct altmmap_object *obj, struct commit *commit)
+static int commit_checkpoint(struct altmmap_object *obj, struct commit *commit)
 {
 	struct altmmap_cache *cache = altmmap_cache(obj);
 	int err;
@@ -72,7 +72,7 @@ static int commit_cut(struct altmmap_object *obj, struct commit *commit)
 	if (!err && !commit->pages.nr && !cache->gone.nr && obj->size == cache->size)
 		err = -ENODATA;
 	if (!err)
-		err = altmmap_cut(obj, &commit->cut, &commit->pages);
+		err = altmmap_checkpoint_take(obj, &commit->checkpoint, &commit->pages);
 
 	if (err)
 		commit_mark(obj, commit, false);
@@ -99,7 +99,7 @@ static int commit_record(struct altmmap_backing *backing, struct commit *commit,
 		return err;
 
 	for (index = start; index < end && !err; index++)
-		err = altmmap_table_read(&commit->cut, index,
+		err = altmmap_table_read(&commit->checkpoint, index,
 					 record.data + altmmap_bytes(index - start));
 	return err ?: altmmap_room_note(&commit->room, journal->data, &record);
 }
@@ -130,11 +130,12 @@ static int commit_write_zeroes(struct altmmap_backing *backing, struct commit *c
 
 static int commit_write(struct altmmap_backing *backing, struct commit *commit)
 {
-	pgoff_t index = 0, stop, end = altmmap_pages(commit->cut.size);
+	pgoff_t index = 0, stop, end = altmmap_pages(commit->checkpoint.size);
 	struct altmmap_run *run;
 	int err;
 
-	err = altmmap_journal_begin(&backing->journal, backing->cache.size, commit->cut.size);
+	err = altmmap_journal_begin(&backing->journal, backing->cache.size,
+				    commit->checkpoint.size);
 	altmmap_ranges_for_each(run, &commit->pages) {
 		err = err ?: commit_write_zeroes(backing, commit, index, min(run->start, end));
 		for (index = run->start; !err && index < min(run->end, end); index = stop) {
@@ -214,7 +215,7 @@ static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit
 	int err = altmmap_guard_check(&backing->guard, journal);
 	bool touched = false;
 
-	if (err || !altmmap_disk_fits(journal->data, commit->cut.size))
+	if (err || !altmmap_disk_fits(journal->data, commit->checkpoint.size))
 		return err ?: -EFBIG;
 
 	/* Writing the journal can take long, so look again. */
@@ -287,17 +288,17 @@ static void commit_end(struct altmmap_backing *backing, struct commit *commit, b
 static int commit_run(struct altmmap_backing *backing)
 {
 	struct commit commit = {};
-	int cut = commit_cut(backing->cache.object, &commit);
-	int err = cut ?: commit_to_disk(backing, &commit);
+	int take_err = commit_checkpoint(backing->cache.object, &commit);
+	int err = take_err ?: commit_to_disk(backing, &commit);
 
-	altmmap_cut_close(&commit.cut);
-	if (!cut)
+	altmmap_checkpoint_close(&commit.checkpoint);
+	if (!take_err)
 		commit_end(backing, &commit, !err);
 	if (err && commit.applied)
 		commit_reached_file_anyway(backing);
 	altmmap_ranges_clear(&commit.pages);
 	altmmap_room_free(&commit.room);
-	return cut == -ENODATA ? 0 : err;
+	return take_err == -ENODATA ? 0 : err;
 }
 
 /*

@@ -12,7 +12,7 @@
 #include "backing/disk.h"
 #include "backing/replay.h"
 
-/* Reads the body in order. Its functions give -ENODATA if that is cut short or breaks a rule. */
+/* Reads the body in order. Its functions give -ENODATA if the body ends early or breaks a rule. */
 struct reader {
 	struct altmmap_journal *journal;
 	u64 unread;			/* of the body, not yet in the buffer */
@@ -219,9 +219,9 @@ int altmmap_replay_find(struct altmmap_journal *journal, bool *ours)
 }
 
 /*
- * The first step of applying a commit. A shrink is flushed at once, so a file that
- * still has its tail has none of the records, and recovery never cuts off one that
- * the shrink has not begun to zero.
+ * The first step of applying a commit. A shrink is flushed at once, so a file that still has
+ * its tail has none of the records, and recovery never truncates a tail that the shrink has not
+ * begun to zero.
  */
 int altmmap_replay_size(struct altmmap_journal *journal)
 {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Each backed object has one work item that runs its commits. So they are
- * serialised, syncs that arrive together share one, and no commit is cut short by
- * the signals or the limits of the task that happened to ask for it.
+ * Each backed object has one work item that runs its commits. So they are serialised, syncs
+ * that arrive together share one, and no commit is interrupted by the signals or the limits of
+ * the task that happened to ask for it.
  */
 
 #include <linux/backing-dev.h>

@@ -46,7 +46,7 @@ struct altmmap_armed {
 	struct altmmap_domain *domain;
 	struct altmmap_object *obj;
 	struct altmmap_watch watch;
-	struct altmmap_table durable;	/* if the domain keeps cuts; see durable.c */
+	struct altmmap_table durable;	/* if the domain keeps checkpoints; see durable.c */
 	struct xarray dropped;		/* likewise */
 	loff_t size;			/* as last recorded */
 	unsigned int ring_writes;	/* made by io_uring since its last sync */
@@ -76,8 +76,8 @@ static inline void altmmap_domain_unschedule(struct altmmap_domain *domain)
 	domain->cut = (struct altmmap_cut) {};
 }
 
-/* Has each member a cut of what is on its disk? */
-static inline bool altmmap_domain_keeps_cuts(struct altmmap_domain *domain)
+/* Has each member a checkpoint of what is on its disk? */
+static inline bool altmmap_domain_keeps_checkpoints(struct altmmap_domain *domain)
 {
 	return !altmmap_domain_records(domain) || domain->flags & ALTMMAP_ARM_EVICT;
 }

@@ -34,8 +34,8 @@ static int member_start(struct altmmap_armed *armed)
 		return err;
 	err = altmmap_barrier_sync(obj, 0, ALTMMAP_END) ?: altmmap_barrier_watch(obj, &armed->watch);
 	if (!err) {
-		if (altmmap_domain_keeps_cuts(armed->domain))
-			err = altmmap_cut(obj, &armed->durable, NULL);
+		if (altmmap_domain_keeps_checkpoints(armed->domain))
+			err = altmmap_checkpoint_take(obj, &armed->durable, NULL);
 		if (!err && altmmap_domain_records(armed->domain))
 			err = altmmap_record_start(armed);
 		if (err)
@@ -43,7 +43,7 @@ static int member_start(struct altmmap_armed *armed)
 	}
 	altmmap_barrier_unlock(obj);
 	if (err)
-		altmmap_cut_close(&armed->durable);
+		altmmap_checkpoint_close(&armed->durable);
 	return err;
 }
 
@@ -54,7 +54,7 @@ static void member_stop(struct altmmap_armed *armed)
 	down_write(&obj->barrier);
 	altmmap_barrier_unwatch(obj, &armed->watch);
 	altmmap_barrier_unlock(obj);
-	altmmap_cut_close(&armed->durable);
+	altmmap_checkpoint_close(&armed->durable);
 	xa_destroy(&armed->dropped);
 }
 

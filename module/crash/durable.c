@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What a disk would hold of one object: a cut that each sync brings up to date. The
- * pages in which the two differ are the unsynced ones. Among those, the dropped ones
- * have been taken for clean by a failed sync, so nothing writes them until they change.
+ * What a disk would hold of one object: a checkpoint that each sync brings up to date. The
+ * pages in which the object and the checkpoint differ are the unsynced ones. Among those, the
+ * dropped ones have been taken for clean by a failed sync, so nothing writes them until they
+ * change.
  */
 
 #include "crash/chance.h"
@@ -64,7 +65,7 @@ static int durable_write(struct altmmap_armed *armed, pgoff_t start, pgoff_t end
 		stop = start;
 		if (!xa_find(&armed->dropped, &stop, end - 1, XA_PRESENT))
 			stop = end;
-		err = altmmap_cut_update(obj, durable, start, stop) ?: err;
+		err = altmmap_checkpoint_update(obj, durable, start, stop) ?: err;
 	}
 	return err;
 }
@@ -75,7 +76,7 @@ static int durable_write_size(struct altmmap_armed *armed)
 
 	durable_undrop(armed, altmmap_end(obj), ALTMMAP_END);
 	armed->durable.size = obj->size;
-	return altmmap_cut_update(obj, &armed->durable, altmmap_end(obj), ALTMMAP_END);
+	return altmmap_checkpoint_update(obj, &armed->durable, altmmap_end(obj), ALTMMAP_END);
 }
 
 static void remove_privs(struct altmmap_object *obj)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Recording what becomes of a domain's files, in place of keeping one cut of each.
- * User space works out from that all the states that a cut could leave.
+ * Recording what becomes of a domain's files, in place of keeping one checkpoint of each. User
+ * space works out from the recording all the states that a power cut could leave.
  */
 
 #include "crash/record.h"

@@ -15,7 +15,7 @@ static int member_sync(struct altmmap_armed *armed, pgoff_t start, pgoff_t end, 
 	armed->ring_writes = 0;
 	if (altmmap_domain_records(armed->domain))
 		err = altmmap_record_changes(armed, start, end);
-	if (!err && altmmap_domain_keeps_cuts(armed->domain))
+	if (!err && altmmap_domain_keeps_checkpoints(armed->domain))
 		err = altmmap_durable_sync(armed, start, end, lose);
 	return err;
 }

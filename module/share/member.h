@@ -5,7 +5,7 @@
 #include "share/warm.h"
 
 /**
- * struct altmmap_member - an object's part in sharing, from its first cut to its inode's end
+ * struct altmmap_member - an object's part in sharing, from its first checkpoint to its inode's end
  * @table: its present state. A resident page whose leaf is not the object's own has not
  *	changed since it was copied from there, or filled with zeroes.
  * @zeroes: see zeroes.c

@@ -258,9 +258,10 @@ static void share_again(struct altmmap_object *obj, struct altmmap_table *table)
 }
 
 /*
- * Take @obj back to @table, which is a cut of it or a snapshot's, and to @size. What was saved
- * for that table is then dropped, so the next restore costs only what is written from now on.
- * Under the exclusive barrier. With @idle, the caller promises that nothing stores meanwhile.
+ * Take @obj back to @table, which is a checkpoint of @obj or a snapshot's, and to @size. What
+ * was saved for that table is then dropped, so the next restore costs only what is written from
+ * now on. Under the exclusive barrier. With @idle, the caller promises that nothing stores
+ * meanwhile.
  */
 int altmmap_restore(struct altmmap_object *obj, struct altmmap_table *table, loff_t size, bool idle)
 {
@@ -279,7 +280,7 @@ int altmmap_restore(struct altmmap_object *obj, struct altmmap_table *table, lof
 	if (err)
 		return err;
 
-	/* A cut moves on by itself. */
+	/* A checkpoint moves on by itself. */
 	altmmap_warm_note(obj, table->obj ? table : NULL);
 	if (restore.warm && warm->complete && !warm->cooled)
 		return 0;
@@ -291,7 +292,7 @@ int altmmap_restore(struct altmmap_object *obj, struct altmmap_table *table, lof
 	return 0;
 }
 
-/* Take only a range of pages back to the cut @table. Under the exclusive barrier. */
+/* Take only a range of pages back to the checkpoint @table. Under the exclusive barrier. */
 int altmmap_restore_range(struct altmmap_object *obj, struct altmmap_table *table, pgoff_t start,
 			  pgoff_t end)
 {
@@ -299,13 +300,15 @@ int altmmap_restore_range(struct altmmap_object *obj, struct altmmap_table *tabl
 	       restore_run(&(struct restore) { obj, table, start, end, .changes = true }, obj->size);
 }
 
-static int cut_range(struct altmmap_object *obj, struct altmmap_table *cut, pgoff_t start, pgoff_t end)
+static int checkpoint_range(struct altmmap_object *obj, struct altmmap_table *checkpoint,
+			    pgoff_t start, pgoff_t end)
 {
 	struct altmmap_ranges range = {};
 	int err = altmmap_ranges_add(&range, start, end) ?: altmmap_barrier_lock(obj);
 
 	if (!err) {
-		err = altmmap_barrier_protect(obj, 0, ALTMMAP_END) ?: altmmap_cut(obj, cut, &range);
+		err = altmmap_barrier_protect(obj, 0, ALTMMAP_END) ?:
+		      altmmap_checkpoint_take(obj, checkpoint, &range);
 		altmmap_barrier_unlock(obj);
 	}
 	altmmap_ranges_clear(&range);
@@ -319,15 +322,16 @@ static int cut_range(struct altmmap_object *obj, struct altmmap_table *cut, pgof
 int altmmap_copy_range(struct altmmap_object *origin, loff_t from, struct altmmap_object *obj,
 		       loff_t to, loff_t length)
 {
-	struct altmmap_table cut = {};
+	struct altmmap_table checkpoint = {};
 	struct restore restore = {
 		.obj = obj,
-		.table = &cut,
+		.table = &checkpoint,
 		.start = to >> PAGE_SHIFT,
 		.end = altmmap_pages(to + length),
 		.shift = (from - to) >> PAGE_SHIFT,
 	};
-	int err = cut_range(origin, &cut, from >> PAGE_SHIFT, altmmap_pages(from + length)) ?:
+	int err = checkpoint_range(origin, &checkpoint, from >> PAGE_SHIFT,
+				   altmmap_pages(from + length)) ?:
 		  altmmap_barrier_lock(obj);
 
 	if (!err) {
@@ -335,6 +339,6 @@ int altmmap_copy_range(struct altmmap_object *origin, loff_t from, struct altmma
 		      restore_run(&restore, max(obj->size, to + length));
 		altmmap_barrier_unlock(obj);
 	}
-	altmmap_cut_close(&cut);
+	altmmap_checkpoint_close(&checkpoint);
 	return err;
 }

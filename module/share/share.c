@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Cuts, and how an object comes to share pages and ceases to. share.h explains the whole. */
+/* Checkpoints, and how an object comes to share pages and ceases to. share.h explains the whole. */
 
 #include <linux/slab.h>
 
@@ -134,8 +134,8 @@ static void table_graft(struct altmmap_table *table, struct altmmap_table *from,
 	altmmap_edit_end(&edit);
 }
 
-static int cut_take(struct altmmap_object *obj, struct altmmap_table *cut,
-		    const struct altmmap_ranges *only, bool reader)
+static int checkpoint_take(struct altmmap_object *obj, struct altmmap_table *checkpoint,
+			   const struct altmmap_ranges *only, bool reader)
 {
 	int err = obj->member ? 0 : member_found(obj);
 	struct altmmap_table *table;
@@ -150,45 +150,45 @@ static int cut_take(struct altmmap_object *obj, struct altmmap_table *cut,
 	if (quota == &table->pool->readers && altmmap_quota_exceeded(quota))
 		return -ENOSPC;
 
-	altmmap_family_start(cut, table->pool, quota, NULL);
-	altmmap_family_join(cut, table);
-	cut->size = obj->size;
+	altmmap_family_start(checkpoint, table->pool, quota, NULL);
+	altmmap_family_join(checkpoint, table);
+	checkpoint->size = obj->size;
 
 	if (!only)
-		table_graft(cut, table, 0, ALTMMAP_END);
+		table_graft(checkpoint, table, 0, ALTMMAP_END);
 	else
 		altmmap_ranges_for_each(run, only)
-			table_graft(cut, table, run->start, run->end);
+			table_graft(checkpoint, table, run->start, run->end);
 	return save_open_pages(obj, 0, ALTMMAP_END);
 }
 
 /**
- * altmmap_cut() - keep an object as it is now
+ * altmmap_checkpoint_take() - keep an object as it is now
  * @obj: the object, just write-protected under its exclusive barrier
- * @cut: all zeroes. The caller closes it, even if this fails.
- * @only: if given, the cut has holes outside these ranges
+ * @checkpoint: all zeroes. The caller closes @checkpoint, even if this fails.
+ * @only: if given, the checkpoint has holes outside these ranges
  *
  * Return: 0, -ENOMEM, or -ENOSPC if there is no room for the pages that I/O is writing to.
  */
-int altmmap_cut(struct altmmap_object *obj, struct altmmap_table *cut,
-		const struct altmmap_ranges *only)
+int altmmap_checkpoint_take(struct altmmap_object *obj, struct altmmap_table *checkpoint,
+			    const struct altmmap_ranges *only)
 {
-	return cut_take(obj, cut, only, false);
+	return checkpoint_take(obj, checkpoint, only, false);
 }
 
-/* Bring a range of a @cut of @obj up to date. The range has just been write-protected. */
-int altmmap_cut_update(struct altmmap_object *obj, struct altmmap_table *cut, pgoff_t start,
-		       pgoff_t end)
+/* Bring a range of a @checkpoint of @obj up to date. The range has just been write-protected. */
+int altmmap_checkpoint_update(struct altmmap_object *obj, struct altmmap_table *checkpoint,
+			      pgoff_t start, pgoff_t end)
 {
 	lockdep_assert_held_write(&obj->barrier);
-	table_graft(cut, altmmap_table_of(obj), start, end);
+	table_graft(checkpoint, altmmap_table_of(obj), start, end);
 	return save_open_pages(obj, start, end);
 }
 
-/* End @cut, if it was ever taken. Hold no barrier. */
-void altmmap_cut_close(struct altmmap_table *cut)
+/* End @checkpoint, if it was ever taken. Hold no barrier. */
+void altmmap_checkpoint_close(struct altmmap_table *checkpoint)
 {
-	struct altmmap_object *last = cut->pool ? altmmap_family_leave(cut) : NULL;
+	struct altmmap_object *last = checkpoint->pool ? altmmap_family_leave(checkpoint) : NULL;
 
 	if (!last)
 		return;
@@ -200,29 +200,30 @@ void altmmap_cut_close(struct altmmap_table *cut)
 	altmmap_object_put(last);
 }
 
-/* Replace the contents and the size of @obj with those of @cut. */
-static int cut_give(struct altmmap_table *cut, unsigned long data_pages, struct altmmap_object *obj)
+/* Replace the contents and the size of @obj with those of @checkpoint. */
+static int checkpoint_give(struct altmmap_table *checkpoint, unsigned long data_pages,
+			   struct altmmap_object *obj)
 {
 	int err = altmmap_barrier_lock(obj);
 
 	if (err)
 		return err;
 
-	if (cut->size < obj->size) {
+	if (checkpoint->size < obj->size) {
 		err = -ERANGE;
 	} else if (!obj->member) {
 		/* What is on no mount stays within the limits of what it is made of. */
-		obj->quota = cut->quota;
-		err = member_start(obj, cut->pool);
+		obj->quota = checkpoint->quota;
+		err = member_start(obj, checkpoint->pool);
 	}
 	if (!err) {
 		altmmap_discard_pages(obj, 0, ALTMMAP_END);
-		altmmap_family_join(altmmap_table_of(obj), cut);
-		table_graft(altmmap_table_of(obj), cut, 0, ALTMMAP_END);
+		altmmap_family_join(altmmap_table_of(obj), checkpoint);
+		table_graft(altmmap_table_of(obj), checkpoint, 0, ALTMMAP_END);
 		WRITE_ONCE(obj->borrowed_data, data_pages);
 		/* Pairs with altmmap_borrows(). */
-		smp_store_release(&obj->borrowed, altmmap_pages(cut->size));
-		altmmap_object_set_size(obj, cut->size);
+		smp_store_release(&obj->borrowed, altmmap_pages(checkpoint->size));
+		altmmap_object_set_size(obj, checkpoint->size);
 		altmmap_barrier_report(obj, 0, altmmap_end(obj));
 		altmmap_barrier_wake(obj);
 	}
@@ -236,23 +237,24 @@ static int cut_give(struct altmmap_table *cut, unsigned long data_pages, struct 
  * @origin: a tracked object
  * @reader: the caller may only read @origin, and @obj is new
  *
- * Return: 0; -ERANGE if @obj is the longer; -EINTR, or an error of altmmap_cut().
+ * Return: 0; -ERANGE if @obj is the longer; -EINTR, or an error of altmmap_checkpoint_take().
  */
 int altmmap_share_from(struct altmmap_object *obj, struct altmmap_object *origin, bool reader)
 {
-	struct altmmap_table cut = {};
+	struct altmmap_table checkpoint = {};
 	unsigned long data_pages;
 	int err = altmmap_barrier_lock(origin);
 
 	if (err)
 		return err;
 	data_pages = altmmap_data_pages(origin);
-	err = altmmap_barrier_protect(origin, 0, ALTMMAP_END) ?: cut_take(origin, &cut, NULL, reader);
+	err = altmmap_barrier_protect(origin, 0, ALTMMAP_END) ?:
+	      checkpoint_take(origin, &checkpoint, NULL, reader);
 	altmmap_barrier_unlock(origin);
 
 	if (!err)
-		err = cut_give(&cut, data_pages, obj);
-	altmmap_cut_close(&cut);
+		err = checkpoint_give(&checkpoint, data_pages, obj);
+	altmmap_checkpoint_close(&checkpoint);
 	return err;
 }
 
@@ -267,6 +269,6 @@ void altmmap_share_leave(struct altmmap_object *obj)
 	altmmap_shelf_put(member->shelves[false]);
 	altmmap_shelf_put(member->shelves[true]);
 	truncate_inode_pages_final(&member->zeroes);
-	altmmap_cut_close(&member->table);
+	altmmap_checkpoint_close(&member->table);
 	kfree_rcu(member, rcu);
 }

@@ -9,9 +9,10 @@
  *
  * Tables. A table says where each page of such an instant is: in the page cache of a live
  * object (the lender), on a shelf, or nowhere, which is a hole. A shelf is a page cache that
- * belongs to no file. Tables are trees whose nodes are counted and shared, so a cut is one
- * more reference to a root. Every object that takes part has a table too, in which its own
- * pages point to itself. A page is shared while more than one table reaches its leaf.
+ * belongs to no file. Tables are trees whose nodes are counted and shared, so a checkpoint,
+ * which is a table that is kept, is one more reference to a root. Every object that takes part
+ * has a table too, in which its own pages point to itself. A page is shared while more than one
+ * table reaches its leaf.
  *
  * A lender that is about to change a shared page copies it to a shelf, and one that is about
  * to drop the page moves the folio itself there. Either way it points the leaf at the shelf,
@@ -43,7 +44,7 @@
  * The files, each of which calls only those after it:
  *
  *   restore.c	copying a table's pages into an object
- *   share.c	cuts, and an object's joining and leaving; the table of operations
+ *   share.c	checkpoints, and an object's joining and leaving; the table of operations
  *   warm.c	those of them that are open, which a rollback can leave so
  *   borrow.c	an object as a borrower
  *   lend.c	an object as a lender
@@ -59,11 +60,11 @@
 
 #include "share/table.h"
 
-int altmmap_cut(struct altmmap_object *obj, struct altmmap_table *cut,
-		const struct altmmap_ranges *only);
-int altmmap_cut_update(struct altmmap_object *obj, struct altmmap_table *cut, pgoff_t start,
-		       pgoff_t end);
-void altmmap_cut_close(struct altmmap_table *cut);
+int altmmap_checkpoint_take(struct altmmap_object *obj, struct altmmap_table *checkpoint,
+			    const struct altmmap_ranges *only);
+int altmmap_checkpoint_update(struct altmmap_object *obj, struct altmmap_table *checkpoint,
+			      pgoff_t start, pgoff_t end);
+void altmmap_checkpoint_close(struct altmmap_table *checkpoint);
 
 int altmmap_share_from(struct altmmap_object *obj, struct altmmap_object *origin, bool reader);
 void altmmap_share_leave(struct altmmap_object *obj);

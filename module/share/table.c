@@ -439,7 +439,10 @@ static void graft(struct altmmap_edit *edit, struct altmmap_twig **slot, struct 
 	slot_set(edit, slot, span, twig_get(from));
 }
 
-/* Share a range with @from: a cut, or the table of an object whose barrier is held exclusively. */
+/*
+ * Share a range with @from: a checkpoint, or the table of an object whose barrier is held
+ * exclusively.
+ */
 void altmmap_edit_graft(struct altmmap_edit *edit, struct altmmap_table *from, pgoff_t start,
 			pgoff_t end)
 {

@@ -8,15 +8,15 @@
 struct altmmap_twig;
 
 /**
- * struct altmmap_table - where each page of an object is, or was at some cut
+ * struct altmmap_table - where each page of an object is, or was at some instant
  * @root: under the pool's edit lock; lookups need only RCU
  * @version: moves whenever a node leaves the table
  * @pool: with a reference; NULL until the table is in use
  * @quota: that of the object that it is for
  * @family: a ring of the tables that may share nodes with it; the pool's family lock
- * @obj: the object whose present state it is, or NULL for a cut; likewise
+ * @obj: the object whose present state it is, or NULL for a checkpoint; likewise
  * @mapped: @obj has had a fault on a page that it borrows
- * @size: for a cut, the object's at the time
+ * @size: for a checkpoint, the object's at the time
  */
 struct altmmap_table {
 	struct altmmap_twig *root;

@@ -18,7 +18,7 @@ struct tracker {
 	loff_t size;			/* as last collected */
 };
 
-/* Take up to @arg->capacity ranges out of the tracker, at one cut. */
+/* Take up to @arg->capacity ranges out of the tracker, at one instant. */
 static int tracker_take(struct tracker *tracker, struct altmmap_collect *arg,
 			struct altmmap_ranges *taken)
 {

@@ -2,11 +2,11 @@
 /*
  * The step and the barrier: the one mechanism under every feature.
  *
- * Before a store or a write changes a page, the page passes the step, which
- * saves it for all who share it and marks it open. After that it changes unseen. The
- * barrier holds off the step and write-protects the open pages. When it has
- * done the last one nothing can change, so what it sees is a consistent cut,
- * and its cost follows the pages written, not the size.
+ * Before a store or a write changes a page, the page passes the step, which saves it for all
+ * who share it and marks it open. After that it changes unseen. The barrier holds off the step
+ * and write-protects the open pages. When the barrier has done the last page nothing can
+ * change, so it sees the object at one instant, and its cost follows the pages written, not the
+ * size.
  *
  * Truncation, hole punching and rollback hold the barrier themselves. They prepare
  * what can fail, and use altmmap_step_prepared() and altmmap_barrier_report().
