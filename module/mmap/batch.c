@@ -148,9 +148,12 @@ static bool batch_store(struct vm_fault *vmf, struct altmmap_object *obj)
 	folio = altmmap_fill_missing(obj, vmf->pgoff, &(struct altmmap_fill) { .vmf = vmf });
 	if (IS_ERR(folio))
 		return false;
-	/* The kernel might map all of a large folio, whose other pages have not passed the step. */
+	/*
+	 * The kernel might map all of a large folio, whose other pages have not passed the
+	 * write hook.
+	 */
 	err = folio_test_large(folio) || altmmap_poisoned(folio, vmf->pgoff) ? -EAGAIN :
-	      altmmap_step(obj, folio, vmf->pgoff, true);
+	      altmmap_write_hook(obj, folio, vmf->pgoff, true);
 	altmmap_folio_release(folio);
 	return !err && window_map(vmf, obj, window, true);
 }

@@ -257,8 +257,8 @@ vm_fault_t altmmap_huge_fault(struct vm_fault *vmf, altmmap_fault_order_t order)
 	return VM_FAULT_FALLBACK;
 }
 
-/* Lock @folio, and take the page through the step. -EAGAIN if the fault has to start anew. */
-static int mkwrite_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
+/* Lock @folio, and take the page through the write hook. -EAGAIN if the fault has to start anew. */
+static int mkwrite_hook(struct altmmap_object *obj, struct folio *folio, pgoff_t index)
 {
 	int err = 0;
 
@@ -278,7 +278,7 @@ static int mkwrite_step(struct altmmap_object *obj, struct folio *folio, pgoff_t
 	if (altmmap_sealed(obj))
 		err = -EPERM;
 	else if (folio->mapping == &obj->mapping && folio_test_uptodate(folio) && index < altmmap_end(obj))
-		err = altmmap_step(obj, folio, index, true);
+		err = altmmap_write_hook(obj, folio, index, true);
 	else
 		err = -EAGAIN;
 	up_read(&obj->barrier);
@@ -316,7 +316,7 @@ static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_acce
 	if (READ_ONCE(folio->mapping) != &obj->mapping && altmmap_borrows(obj, access->index))
 		return mkwrite_borrowed(vmf, obj);
 
-	err = mkwrite_step(obj, folio, access->index);
+	err = mkwrite_hook(obj, folio, access->index);
 	if (err)
 		ret = err == -EAGAIN ? VM_FAULT_NOPAGE : fault_error(obj, err);
 	else

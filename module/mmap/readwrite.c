@@ -146,7 +146,7 @@ static ssize_t write_folio(struct altmmap_object *obj, loff_t pos, size_t length
 		length = min(length, PAGE_SIZE - offset_in_page(pos));
 	length = altmmap_folio_usable(folio, pos, length);
 	ret = altmmap_poisoned(folio, pos >> PAGE_SHIFT) ? -EIO :
-	      altmmap_step(obj, folio, pos >> PAGE_SHIFT, false);
+	      altmmap_write_hook(obj, folio, pos >> PAGE_SHIFT, false);
 	if (!ret) {
 		if (pos + length > obj->size && READ_ONCE(obj->was_shared))
 			altmmap_tail_zero(obj, folio);
@@ -204,7 +204,10 @@ static ssize_t write_some(struct file *file, loff_t pos, struct iov_iter *from)
 
 	if (fault_in_iov_iter_readable(from, in_page) == in_page)
 		return -EFAULT;
-	/* If the buffer is a relative's mapping of the folio, the step unmaps it every time. */
+	/*
+	 * If the buffer is a relative's mapping of the folio, the write hook unmaps the buffer
+	 * every time.
+	 */
 	return write_resident(file, pos, from) ?: write_bounced(file, pos, in_page, from);
 }
 

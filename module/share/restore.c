@@ -180,7 +180,7 @@ static bool restore_page(struct restore *restore, pgoff_t index)
 	void *from = source_bytes(restore, index + restore->shift, &source);
 	void *to;
 
-	folio = altmmap_step_prepared(restore->obj, index, index + 1);
+	folio = altmmap_write_hook_prepared(restore->obj, index, index + 1);
 	if (folio) {
 		to = altmmap_folio_byte(folio, altmmap_bytes(index));
 		if (from)

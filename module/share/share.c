@@ -100,7 +100,7 @@ static int member_found(struct altmmap_object *obj)
 	return err;
 }
 
-/* A page that is still open can change without a step, so no table may share it. */
+/* A page that is still open can change without the write hook, so no table may share it. */
 static int save_open_pages(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	struct altmmap_group group;

@@ -54,7 +54,7 @@ static bool ahead_skipped(struct altmmap_object *obj, pgoff_t index)
  */
 pgoff_t altmmap_fill_ahead(struct altmmap_object *obj, struct vm_fault *vmf, pgoff_t end)
 {
-	/* The step would only split a large folio again. */
+	/* The write hook would only split a large folio again. */
 	bool large = IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE) &&
 		     !(ALTMMAP_SPREADS_DIRTY && obj->was_observed);
 	pgoff_t index = vmf->pgoff;

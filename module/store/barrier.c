@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The step and the barrier: the one mechanism under every feature.
+ * The write hook and the barrier: the one mechanism under every feature.
  *
- * Before a store or a write changes a page, the page passes the step, which saves it for all
- * who share it and marks it open. After that it changes unseen. The barrier holds off the step
- * and write-protects the open pages. When the barrier has done the last page nothing can
- * change, so it sees the object at one instant, and its cost follows the pages written, not the
- * size.
+ * Before a store or a write changes a page, the page passes the write hook, which saves it for
+ * all who share it and marks it open. After that the page changes unseen. The barrier holds off
+ * the write hook and write-protects the open pages. When the barrier has done the last page
+ * nothing can change, so it sees the object at one instant, and its cost follows the pages
+ * written, not the size.
  *
- * Truncation, hole punching and rollback hold the barrier themselves. They prepare
- * what can fail, and use altmmap_step_prepared() and altmmap_barrier_report().
+ * Truncation, hole punching and rollback hold the barrier themselves. They prepare what can
+ * fail, and use altmmap_write_hook_prepared() and altmmap_barrier_report().
  */
 
 #include <linux/delay.h>
@@ -30,7 +30,7 @@
  * @exposed, a mapping is to do it. The caller holds the barrier and the folio's lock.
  * -EAGAIN if it has to look the page up again.
  */
-int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index, bool exposed)
+int altmmap_write_hook(struct altmmap_object *obj, struct folio *folio, pgoff_t index, bool exposed)
 {
 	bool whole = !folio_test_large(folio) || altmmap_folio_huge(folio);
 	pgoff_t start = whole ? folio->index : index;
@@ -70,7 +70,7 @@ int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index,
  * The first folio in a range, locked and free to change within that range, or NULL.
  * The caller holds the barrier exclusively, and has prepared the range.
  */
-struct folio *altmmap_step_prepared(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+struct folio *altmmap_write_hook_prepared(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	struct folio *folio;
 	pgoff_t next = start;
@@ -184,7 +184,10 @@ static unsigned long protect_group(struct protect *walk, const struct altmmap_gr
 	for (; left; left &= ~mask) {
 		index = group->start + __ffs(left);
 		if (index >= walk->done) {
-			/* A fault holds the folio's lock from the step until its PTE is in place. */
+			/*
+			 * A fault holds the folio's lock from the write hook until its PTE is
+			 * in place.
+			 */
 			folio = altmmap_store_lock(walk->obj, index);
 			if (folio && left == ALTMMAP_GROUP_ALL)
 				protect_in_bulk(walk, folio, index);

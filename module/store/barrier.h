@@ -17,8 +17,9 @@ struct altmmap_watch {
 	pgoff_t spill_end;		/* 0 without a spill */
 };
 
-int altmmap_step(struct altmmap_object *obj, struct folio *folio, pgoff_t index, bool exposed);
-struct folio *altmmap_step_prepared(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
+int altmmap_write_hook(struct altmmap_object *obj, struct folio *folio, pgoff_t index,
+		       bool exposed);
+struct folio *altmmap_write_hook_prepared(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 
 int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
 int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end);
@@ -29,7 +30,10 @@ int altmmap_barrier_watch(struct altmmap_object *obj, struct altmmap_watch *watc
 void altmmap_barrier_unwatch(struct altmmap_object *obj, struct altmmap_watch *watch);
 bool altmmap_watch_has_news(struct altmmap_object *obj, struct altmmap_watch *watch);
 
-/* Has all of the locked @folio passed the step for a mapping, since it was write-protected? */
+/*
+ * Has all of the locked @folio passed the write hook for a mapping, since it was
+ * write-protected?
+ */
 static inline bool altmmap_folio_writable(struct folio *folio)
 {
 	return folio_test_checked(folio);

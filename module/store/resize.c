@@ -121,7 +121,8 @@ static void discard_apply(struct altmmap_object *obj, loff_t from, loff_t to, lo
 	pgoff_t index = from >> PAGE_SHIFT;
 	struct folio *folio;
 
-	while (from < size && (folio = altmmap_step_prepared(obj, index, altmmap_pages(to)))) {
+	while (from < size &&
+	       (folio = altmmap_write_hook_prepared(obj, index, altmmap_pages(to)))) {
 		altmmap_folio_zero(folio, from, to);
 		index = folio_next_index(folio);
 		altmmap_folio_release(folio);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The tail: the bytes between the size and the end of its page. A mapping can store
- * there, but those bytes belong to nobody, so wiping them takes no step.
+ * The tail: the bytes between the size and the end of its page. A mapping can store there, but
+ * those bytes belong to nobody, so wiping them needs no write hook.
  */
 
 #include "store/folios.h"
