@@ -28,8 +28,8 @@ altmmap-y += $(patsubst %,module/backing/%.o,attach blocks cache commit disk evi
 	journal load mark prints recover replay revert room worker writer)
 altmmap-y += $(patsubst %,module/share/%.o,borrow family find lend pool restore share shelf \
 	table warm zeroes)
-altmmap-y += $(patsubst %,module/store/%.o,ahead aops barrier fill folios object open quota \
-	ranges resize revoke space tail)
+altmmap-y += $(patsubst %,module/store/%.o,ahead aops barrier fill folios object quota \
+	ranges resize revoke space tail unprotected)
 
 ccflags-y := -I$(src)/module -I$(src)/uapi
 

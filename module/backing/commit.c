@@ -16,7 +16,7 @@
 #include "share/share.h"
 #include "store/barrier.h"
 #include "store/folios.h"
-#include "store/open.h"
+#include "store/unprotected.h"
 
 struct commit {
 	struct altmmap_ranges pages;	/* neither dirty nor clean while in here */
@@ -45,7 +45,7 @@ static void commit_mark(struct altmmap_object *obj, struct commit *commit, bool 
 	}
 }
 
-/* Take the dirty pages. One that is still open is pinned, and stays dirty as well. */
+/* Take the dirty pages. A page that is still unprotected is pinned, and stays dirty as well. */
 static int commit_gather(struct altmmap_object *obj, struct commit *commit)
 {
 	struct folio *folio;
@@ -54,7 +54,7 @@ static int commit_gather(struct altmmap_object *obj, struct commit *commit)
 
 	while (!err && (folio = altmmap_store_next(obj, &index, ALTMMAP_END, ALTMMAP_MARK_DIRTY))) {
 		err = altmmap_ranges_add(&commit->pages, folio->index, index);
-		if (!err && !altmmap_open_test(obj, folio->index))
+		if (!err && !altmmap_unprotected_test(obj, folio->index))
 			altmmap_store_mark(obj, folio->index, ALTMMAP_MARK_DIRTY, false);
 		altmmap_folio_release(folio);
 	}

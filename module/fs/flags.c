@@ -52,7 +52,7 @@ static int untracked_seal(struct altmmap_object *obj, bool seal)
 	return seal ? -EBUSY : 0;
 }
 
-/* Once the open pages are write-protected, each store has to ask again. */
+/* Once the unprotected pages are write-protected, each store has to ask again. */
 static int object_set_flags(struct altmmap_object *obj, u32 flags)
 {
 	int err = altmmap_barrier_lock(obj);

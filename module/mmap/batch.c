@@ -12,7 +12,7 @@
 #include "store/ahead.h"
 #include "store/barrier.h"
 #include "store/fill.h"
-#include "store/open.h"
+#include "store/unprotected.h"
 
 #define WINDOW_MIN 16UL
 
@@ -79,11 +79,12 @@ static struct window window_ahead(struct vm_fault *vmf, struct altmmap_object *o
 /* Two stores in a row, since the last barrier. */
 static bool stores_run(struct altmmap_object *obj, pgoff_t index)
 {
-	return index > 1 && altmmap_open_test(obj, index - 1) && altmmap_open_test(obj, index - 2);
+	return index > 1 && altmmap_unprotected_test(obj, index - 1) &&
+	       altmmap_unprotected_test(obj, index - 2);
 }
 
 /* May a store make its neighbours writable, so that nobody hears of theirs? */
-static bool may_open(struct vm_fault *vmf, struct altmmap_object *obj)
+static bool may_unprotect(struct vm_fault *vmf, struct altmmap_object *obj)
 {
 	/* Somebody has cleared the soft-dirty bits, and will look at them. */
 	if (VM_SOFTDIRTY != VM_NONE && !(vmf->vma->vm_flags & VM_SOFTDIRTY))
@@ -92,7 +93,10 @@ static bool may_open(struct vm_fault *vmf, struct altmmap_object *obj)
 		return false;
 	if (altmmap_observed(obj))
 		return false;
-	/* Once it has been observed or synced it will be again, and a barrier costs what was opened. */
+	/*
+	 * An object that has been observed or synced will be again, and each unprotected page
+	 * adds to the cost of a barrier.
+	 */
 	return !(READ_ONCE(obj->was_observed) || READ_ONCE(obj->was_synced)) || stores_run(obj, vmf->pgoff);
 }
 
@@ -123,11 +127,11 @@ static bool batch_map(struct vm_fault *vmf, struct altmmap_object *obj, struct w
 	/* The kernel may map all of a folio that reaches into the window. */
 	pgoff_t start = round_down(window.start, ALTMMAP_RUN_PAGES);
 	pgoff_t end = round_up(window.end, ALTMMAP_RUN_PAGES);
-	bool write = vmf->flags & FAULT_FLAG_WRITE && may_open(vmf, obj) &&
+	bool write = vmf->flags & FAULT_FLAG_WRITE && may_unprotect(vmf, obj) &&
 		     (!obj->sharing || obj->sharing->is_private(obj, start, end));
 
 	if (altmmap_inject_covers(obj, ALTMMAP_READS | (write ? ALTMMAP_WRITES : 0), start, end) ||
-	    (write && altmmap_tracked(obj) && altmmap_open_add(obj, start, end, true)))
+	    (write && altmmap_tracked(obj) && altmmap_unprotected_add(obj, start, end, true)))
 		return false;
 	return window_map(vmf, obj, window, write);
 }
@@ -264,7 +268,7 @@ bool altmmap_batch_map(struct vm_fault *vmf, struct altmmap_object *obj)
 
 	/* The likely answers, without the barrier. */
 	resident = altmmap_store_has(obj, vmf->pgoff);
-	if (resident ? write && !may_open(vmf, obj) && !stores_run(obj, vmf->pgoff) :
+	if (resident ? write && !may_unprotect(vmf, obj) && !stores_run(obj, vmf->pgoff) :
 		       !altmmap_store_has(obj, vmf->pgoff - 1))
 		return false;
 	if (!down_read_trylock(&obj->barrier))

@@ -6,8 +6,8 @@
 #include "share/family.h"
 #include "share/lend.h"
 #include "store/folios.h"
-#include "store/open.h"
 #include "store/revoke.h"
+#include "store/unprotected.h"
 
 /* Lend the locked @folio, if that takes no more than saying so. This does not sleep. */
 bool altmmap_lend_at_once(struct folio *folio)
@@ -16,9 +16,9 @@ bool altmmap_lend_at_once(struct folio *folio)
 
 	if (altmmap_folio_lent(folio))
 		return true;
-	/* A page that is shared is not open, but its neighbour in a large folio may be. */
+	/* A shared page is write-protected, but its neighbour in a large folio may not be. */
 	if (lender && folio_test_large(folio) &&
-	    altmmap_open_exposed(lender, folio->index, folio_next_index(folio)))
+	    altmmap_unprotected_exposed(lender, folio->index, folio_next_index(folio)))
 		return false;
 	folio_set_mappedtodisk(folio);
 	return true;

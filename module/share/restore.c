@@ -222,7 +222,10 @@ static void restore_apply(struct restore *restore, loff_t size)
 	}
 }
 
-/* Copy the pages, and leave the object with @size. The open ones have been protected, or are warm. */
+/*
+ * Copy the pages, and leave the object with @size. Each page has been write-protected, or is
+ * warm.
+ */
 static int restore_run(struct restore *restore, loff_t size)
 {
 	struct altmmap_object *obj = restore->obj;
@@ -241,7 +244,7 @@ static int restore_run(struct restore *restore, loff_t size)
 	return err;
 }
 
-/* Have @table, which is the same as @obj again, share all pages with it but the open ones. */
+/* Have @table, which equals @obj again, share all of the write-protected pages of @obj. */
 static void share_again(struct altmmap_object *obj, struct altmmap_table *table)
 {
 	struct altmmap_table *own = altmmap_table_of(obj);

@@ -12,8 +12,8 @@
 #include "share/zeroes.h"
 #include "store/barrier.h"
 #include "store/folios.h"
-#include "store/open.h"
 #include "store/resize.h"
+#include "store/unprotected.h"
 
 static struct folio *share_peek(struct altmmap_object *obj, pgoff_t index)
 {
@@ -100,8 +100,8 @@ static int member_found(struct altmmap_object *obj)
 	return err;
 }
 
-/* A page that is still open can change without the write hook, so no table may share it. */
-static int save_open_pages(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
+/* A page that is still unprotected can change without the write hook, so no table may share it. */
+static int save_unprotected(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
 	struct altmmap_group group;
 	struct folio *folio;
@@ -109,7 +109,7 @@ static int save_open_pages(struct altmmap_object *obj, pgoff_t start, pgoff_t en
 	pgoff_t index;
 	int err;
 
-	while (altmmap_open_next(obj, &start, end, &group)) {
+	while (altmmap_unprotected_next(obj, &start, end, &group)) {
 		for_each_set_bit(bit, &group.pages, ALTMMAP_GROUP_PAGES) {
 			index = group.start + bit;
 			folio = altmmap_store_lock(obj, index);
@@ -159,7 +159,7 @@ static int checkpoint_take(struct altmmap_object *obj, struct altmmap_table *che
 	else
 		altmmap_ranges_for_each(run, only)
 			table_graft(checkpoint, table, run->start, run->end);
-	return save_open_pages(obj, 0, ALTMMAP_END);
+	return save_unprotected(obj, 0, ALTMMAP_END);
 }
 
 /**
@@ -182,7 +182,7 @@ int altmmap_checkpoint_update(struct altmmap_object *obj, struct altmmap_table *
 {
 	lockdep_assert_held_write(&obj->barrier);
 	table_graft(checkpoint, altmmap_table_of(obj), start, end);
-	return save_open_pages(obj, start, end);
+	return save_unprotected(obj, start, end);
 }
 
 /* End @checkpoint, if it was ever taken. Hold no barrier. */

@@ -45,7 +45,7 @@
  *
  *   restore.c	copying a table's pages into an object
  *   share.c	checkpoints, and an object's joining and leaving; the table of operations
- *   warm.c	those of them that are open, which a rollback can leave so
+ *   warm.c	the pages that a rollback can leave unprotected
  *   borrow.c	an object as a borrower
  *   lend.c	an object as a lender
  *   find.c	getting at the page that a table names

@@ -20,8 +20,8 @@
 #include <linux/slab.h>
 
 #include "share/table.h"
-#include "store/open.h"
 #include "store/space.h"
+#include "store/unprotected.h"
 
 #define TWIG_BITS	4
 #define TWIG_SLOTS	(1 << TWIG_BITS)
@@ -315,8 +315,8 @@ static struct altmmap_twig **twig_split(struct altmmap_edit *edit, struct altmma
 }
 
 /* Make *@slot a branch that the edit's table has to itself, and return its slots. */
-static struct altmmap_twig **slot_open(struct altmmap_edit *edit, struct altmmap_twig **slot,
-				       struct span span)
+static struct altmmap_twig **slot_unshare(struct altmmap_edit *edit, struct altmmap_twig **slot,
+					  struct span span)
 {
 	struct altmmap_twig *copy, **slots, **old = NULL;
 	unsigned int i;
@@ -352,7 +352,7 @@ static void assign(struct altmmap_edit *edit, struct altmmap_twig **slot, struct
 	if (!home && twig->refs == 1 && below == &edit->table->obj->mapping)
 		return;
 
-	slots = slot_open(edit, slot, span);
+	slots = slot_unshare(edit, slot, span);
 	for_each_slot(i, span, start, end)
 		assign(edit, &slots[i], span_child(span, i), start, end, home);
 	if (!home && !memchr_inv(slots, 0, SLOTS_SIZE))
@@ -429,7 +429,7 @@ static void graft(struct altmmap_edit *edit, struct altmmap_twig **slot, struct 
 		return;
 	if (!span_within(span, start, end)) {
 		source = source_slots(edit, from, span, true);
-		slots = slot_open(edit, slot, span);
+		slots = slot_unshare(edit, slot, span);
 		for_each_slot(i, span, start, end)
 			graft(edit, &slots[i], source[i], span_child(span, i), start, end);
 		/* Sharing the branch again keeps the next comparison short. */
@@ -450,33 +450,36 @@ void altmmap_edit_graft(struct altmmap_edit *edit, struct altmmap_table *from, p
 		graft(edit, &edit->table->root, from->root, root_span, start, end);
 }
 
-/* *@open is the first open page of @obj that the walk has not passed. */
+/* *@first is the first unprotected page of @obj that the walk has not passed. */
 static void rejoin(struct altmmap_edit *edit, struct altmmap_twig **slot, struct altmmap_twig *from,
-		   struct span span, struct altmmap_object *obj, pgoff_t *open)
+		   struct span span, struct altmmap_object *obj, pgoff_t *first)
 {
 	struct altmmap_twig **slots, **source;
 
-	if (*open < span.start)
-		*open = altmmap_open_first(obj, span.start);
-	if (*open >= span_end(span)) {
+	if (*first < span.start)
+		*first = altmmap_unprotected_first(obj, span.start);
+	if (*first >= span_end(span)) {
 		slot_set(edit, slot, span, twig_get(from));
 	} else if (span.shift) {
-		/* An open hole keeps its leaf, since it can be filled without an edit. */
+		/* An unprotected hole keeps its leaf, since it can be filled without an edit. */
 		source = source_slots(edit, from, span, false);
-		slots = slot_open(edit, slot, span);
+		slots = slot_unshare(edit, slot, span);
 		for_each_slot(i, span, 0, ALTMMAP_END)
 			if (slots[i] != source[i])
-				rejoin(edit, &slots[i], source[i], span_child(span, i), obj, open);
+				rejoin(edit, &slots[i], source[i], span_child(span, i), obj, first);
 	}
 }
 
-/* Share all with @from but the open pages of its object, whose barrier is held exclusively. */
+/*
+ * Share all with @from but the unprotected pages of its object, whose barrier is held
+ * exclusively.
+ */
 void altmmap_edit_rejoin(struct altmmap_edit *edit, struct altmmap_table *from)
 {
-	pgoff_t open = altmmap_open_first(from->obj, 0);
+	pgoff_t first = altmmap_unprotected_first(from->obj, 0);
 
 	if (edit->table->root != from->root)
-		rejoin(edit, &edit->table->root, from->root, root_span, from->obj, &open);
+		rejoin(edit, &edit->table->root, from->root, root_span, from->obj, &first);
 }
 
 void altmmap_edit_begin(struct altmmap_edit *edit, struct altmmap_table *table)

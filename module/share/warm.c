@@ -1,14 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Warm pages: those that are open when a rollback begins. An open page is shared with nobody,
- * so it takes no more than a copy to restore. Often they are all that differs.
+ * Warm pages: those that are unprotected when a rollback begins. An unprotected page is shared
+ * with nobody, so it takes no more than a copy to restore. Often they are all that differs.
  *
  * A program that is reset again and again writes much the same pages each time. If it is idle
- * during the rollback, they can stay open, and their saved copies on the shelf. The next round
- * then costs no fault. A store that does come during the copy harms nothing but its own page.
+ * during the rollback, the warm pages can stay unprotected, and their saved copies on the
+ * shelf. The next round then costs no fault. A store that does come during the copy harms
+ * nothing but its own page.
  *
- * Nothing tells whether an open page has been written, so now and then it is compared with its
- * copy. One that was the same some times in a row is protected, and shared again.
+ * Nothing tells whether an unprotected page has been written, so now and then it is compared
+ * with its copy. One that was the same some times in a row is protected, and shared again.
  */
 
 #include <linux/highmem.h>
@@ -18,7 +19,7 @@
 #include "share/warm.h"
 #include "store/barrier.h"
 #include "store/folios.h"
-#include "store/open.h"
+#include "store/unprotected.h"
 
 /* A page is compared in its last few rollbacks. A new one has only the next to prove itself in. */
 #define LEFT_NEW	1
@@ -38,8 +39,8 @@ static __always_inline void page_put(struct altmmap_warm_page *page)
 }
 
 /*
- * Get both folios of an open page, if it takes no more than a copy to restore. They need no
- * lock: the barrier keeps them in place, and the references keep them from moving. But a
+ * Get both folios of an unprotected page, if it takes no more than a copy to restore. They need
+ * no lock: the barrier keeps them in place, and the references keep them from moving. But a
  * migration that has the lock already may have copied the old bytes, and outlast our reference.
  */
 static __always_inline bool page_get(struct altmmap_object *obj, struct altmmap_table *table,
@@ -137,16 +138,19 @@ static bool warm_add(struct altmmap_warm *warm, pgoff_t index, unsigned int left
 	return true;
 }
 
-/* List the open pages in @warm, as they follow from @old. False if there is no room for that. */
+/*
+ * List the unprotected pages in @warm, as they follow from @old. False if there is no room for
+ * that.
+ */
 static bool warm_list(struct altmmap_object *obj, struct altmmap_table *table, struct altmmap_warm *warm,
 		      const struct altmmap_warm *old, bool idle)
 {
-	struct altmmap_group groups[ALTMMAP_OPEN_BATCH], *group;
+	struct altmmap_group groups[ALTMMAP_UNPROTECTED_BATCH], *group;
 	const struct altmmap_warm_page *known = old->pages, *end = known + old->nr;
 	unsigned int nr, left;
 	pgoff_t next = 0, index;
 
-	while ((nr = altmmap_open_gather(obj, &next, groups))) {
+	while ((nr = altmmap_unprotected_gather(obj, &next, groups))) {
 		for (group = groups; group < groups + nr; group += !group->pages) {
 			index = group->start + __ffs(group->pages);
 			group->pages &= group->pages - 1;
@@ -196,8 +200,8 @@ static int warm_cool(struct altmmap_object *obj, struct altmmap_warm *warm)
 }
 
 /*
- * The first step of a rollback to @table that keeps the size: write-protect the open pages, or
- * with @idle only those that are out of use. If they cannot be listed, none is warm.
+ * The first step of a rollback to @table that keeps the size: write-protect the unprotected
+ * pages, or with @idle only those that are out of use. If they cannot be listed, none is warm.
  */
 int altmmap_warm_begin(struct altmmap_object *obj, struct altmmap_table *table, bool idle)
 {
@@ -246,7 +250,10 @@ void altmmap_warm_end(struct altmmap_object *obj, bool restore)
 	}
 }
 
-/* A rollback to @table is over. Until the next report, only open pages can come to differ. */
+/*
+ * A rollback to @table is over. Until the next report, only unprotected pages can come to
+ * differ.
+ */
 void altmmap_warm_note(struct altmmap_object *obj, struct altmmap_table *table)
 {
 	obj->member->warm.table = table;

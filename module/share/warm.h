@@ -5,9 +5,9 @@
 #include "share/table.h"
 
 /**
- * struct altmmap_warm_page - a page that was open when a rollback began
+ * struct altmmap_warm_page - a page that was unprotected when a rollback began
  * @index: which
- * @left: further rollbacks that it stays open for, unless it is seen to be written
+ * @left: further rollbacks that it stays unprotected for, unless seen to be written
  * @own: during the rollback its folio, with a reference; NULL if it is restored the long way
  * @saved: likewise the folio that it is restored from; NULL for zeroes
  */

@@ -3,10 +3,10 @@
  * The write hook and the barrier: the one mechanism under every feature.
  *
  * Before a store or a write changes a page, the page passes the write hook, which saves it for
- * all who share it and marks it open. After that the page changes unseen. The barrier holds off
- * the write hook and write-protects the open pages. When the barrier has done the last page
- * nothing can change, so it sees the object at one instant, and its cost follows the pages
- * written, not the size.
+ * all who share it and marks it unprotected. After that the page changes unseen. The barrier
+ * holds off the write hook and write-protects the unprotected pages. When the barrier has done
+ * the last page nothing can change, so it sees the object at one instant, and its cost follows
+ * the pages written, not the size.
  *
  * Truncation, hole punching and rollback hold the barrier themselves. They prepare what can
  * fail, and use altmmap_write_hook_prepared() and altmmap_barrier_report().
@@ -17,10 +17,10 @@
 
 #include "store/barrier.h"
 #include "store/folios.h"
-#include "store/open.h"
 #include "store/revoke.h"
 #include "store/tail.h"
 #include "store/trace.h"
+#include "store/unprotected.h"
 
 #define WATCH_MAX_RUNS	(1UL << 20)
 #define SECOND_LOOKS	6
@@ -43,7 +43,7 @@ int altmmap_write_hook(struct altmmap_object *obj, struct folio *folio, pgoff_t 
 		return 0;
 
 	/* Spare each write(2) a pass over all pages of a huge folio. */
-	if (!exposed && altmmap_folio_huge(folio) && altmmap_open_all(obj, start, end))
+	if (!exposed && altmmap_folio_huge(folio) && altmmap_unprotected_all(obj, start, end))
 		return 0;
 
 	if (ALTMMAP_SPREADS_DIRTY && exposed && !whole) {
@@ -55,7 +55,7 @@ int altmmap_write_hook(struct altmmap_object *obj, struct folio *folio, pgoff_t 
 
 	err = obj->sharing ? obj->sharing->change(obj, folio, start, end, 0) : 0;
 	if (!err)
-		err = altmmap_open_add(obj, start, end, exposed);
+		err = altmmap_unprotected_add(obj, start, end, exposed);
 	if (err)
 		return err;
 	if (altmmap_is_cache(obj))
@@ -116,19 +116,20 @@ static void report_group(struct altmmap_object *obj, const struct altmmap_group 
 		return;
 	for_each_set_bitrange(from, to, &group->pages, ALTMMAP_GROUP_PAGES)
 		altmmap_barrier_report(obj, group->start + from, group->start + to);
-	smp_wmb(); /* Pairs with altmmap_watch_has_news(): reported before it is closed. */
+	/* Pairs with altmmap_watch_has_news(): a page is reported before it leaves the set. */
+	smp_wmb();
 }
 
 /* Lockless, so it looks for a change in the order in which one moves to the watch. */
 bool altmmap_watch_has_news(struct altmmap_object *obj, struct altmmap_watch *watch)
 {
-	if (altmmap_open_any(obj))
+	if (altmmap_unprotected_any(obj))
 		return true;
 	smp_rmb(); /* Pairs with report_group(). */
 	return READ_ONCE(watch->changed.nr) || READ_ONCE(watch->spill_end);
 }
 
-/* One walk over the open pages. */
+/* One walk over the unprotected pages. */
 struct protect {
 	struct altmmap_object *obj;
 	pgoff_t end;
@@ -159,22 +160,22 @@ static bool protect_folio(struct protect *walk, struct folio *folio, bool stuck)
 }
 
 /*
- * Each PTE that is write-protected costs a TLB flush. Where a page table's worth
- * of them is open, unmapping them all and faulting them in again is far cheaper.
+ * Each PTE that is write-protected costs a TLB flush. Where a page table's worth of them is
+ * unprotected, unmapping them all and faulting them in again is far cheaper.
  */
 static void protect_in_bulk(struct protect *walk, struct folio *folio, pgoff_t start)
 {
 	pgoff_t end = start + PTRS_PER_PTE;
 
 	if (start < walk->unmapped || end > walk->end || altmmap_folio_huge(folio) ||
-	    folio_test_mlocked(folio) || !altmmap_open_all(walk->obj, start, end))
+	    folio_test_mlocked(folio) || !altmmap_unprotected_all(walk->obj, start, end))
 		return;
 	walk->unmapped = end;
 	altmmap_store_unmap(walk->obj, start, end);
 	WRITE_ONCE(walk->obj->stored, true);
 }
 
-/* Returns those of the group's pages that have to stay open. */
+/* Returns those of the group's pages that have to stay unprotected. */
 static unsigned long protect_group(struct protect *walk, const struct altmmap_group *group)
 {
 	unsigned long left = group->exposed ? group->pages : 0, held = 0, mask;
@@ -208,10 +209,11 @@ static int protect_walk(struct protect *walk, pgoff_t index)
 	struct altmmap_group group;
 	unsigned long held;
 
-	while (altmmap_open_next(walk->obj, &index, walk->end, &group)) {
+	while (altmmap_unprotected_next(walk->obj, &index, walk->end, &group)) {
 		held = protect_group(walk, &group);
 		report_group(walk->obj, &group);
-		altmmap_open_close(walk->obj, group.start, group.pages & ~held, walk->last_look);
+		altmmap_unprotected_remove(walk->obj, group.start, group.pages & ~held,
+					   walk->last_look);
 		walk->pages += hweight_long(group.pages);
 		if (fatal_signal_pending(current))
 			return -EINTR;
@@ -220,9 +222,9 @@ static int protect_walk(struct protect *walk, pgoff_t index)
 }
 
 /*
- * Faults, zaps and futexes hold a folio for a moment, and look like I/O meanwhile.
- * Give them a few milliseconds, unless a store waits for us: that may be the holder.
- * This only spares work, as a page that stays open is safe.
+ * Faults, zaps and futexes hold a folio for a moment, and look like I/O meanwhile. Give them a
+ * few milliseconds, unless a store waits for us: that may be the holder. This only spares work,
+ * as a page that stays unprotected is safe.
  */
 static int protect_look_again(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
@@ -241,9 +243,9 @@ static int protect_look_again(struct altmmap_object *obj, pgoff_t start, pgoff_t
 }
 
 /*
- * Write-protect the open pages in a range and hand them to the watches. Those that
- * I/O holds stay open for the next barrier as well. Being killed part way leaves
- * the rest open, which is safe.
+ * Write-protect the unprotected pages in a range and hand them to the watches. Pages that I/O
+ * holds stay unprotected for the next barrier as well. Being killed part way leaves the rest
+ * unprotected, which is safe.
  */
 int altmmap_barrier_protect(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 {
@@ -295,13 +297,13 @@ int altmmap_barrier_sync(struct altmmap_object *obj, pgoff_t start, pgoff_t end)
 	return err;
 }
 
-/* No mapping is left, so all that is open goes to the trackers as it is. */
+/* No mapping is left, so all that is unprotected goes to the trackers as it is. */
 void altmmap_barrier_last(struct altmmap_object *obj)
 {
 	struct altmmap_group group;
 	pgoff_t index = 0;
 
-	while (obj->nr_trackers && altmmap_open_next(obj, &index, ALTMMAP_END, &group))
+	while (obj->nr_trackers && altmmap_unprotected_next(obj, &index, ALTMMAP_END, &group))
 		report_group(obj, &group);
-	xa_destroy(&obj->open);
+	xa_destroy(&obj->unprotected);
 }

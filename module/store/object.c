@@ -25,7 +25,7 @@ struct altmmap_object *altmmap_object_new(struct inode *inode, u32 flags,
 	}
 
 	kref_init(&obj->ref);
-	xa_init_flags(&obj->open, XA_FLAGS_ACCOUNT);
+	xa_init_flags(&obj->unprotected, XA_FLAGS_ACCOUNT);
 	init_rwsem(&obj->barrier);
 	/* A clone may hold its barrier while it loads a backed lender's page. */
 	if (flags & ALTMMAP_BACKED)

@@ -86,7 +86,7 @@ struct altmmap_counts {
 /**
  * struct altmmap_object - a size and a sparse store of pages
  * @mapping: the folios and the VMAs. The inode points here and not to its own.
- * @barrier: shared to add a folio, read(2) one or open a page; exclusive to
+ * @barrier: shared to add a folio, read(2) one or unprotect a page; exclusive to
  *	write-protect, to remove, and to change anything marked (B) below
  * @size: (B), or under the shared barrier by the writer that holds i_rwsem
  * @flags: ALTMMAP_HUGE and its kin; constant
@@ -104,7 +104,7 @@ struct altmmap_counts {
  * @resident: base pages charged to the quotas; under @mapping's xa_lock
  * @max_resident: bound on @resident, or 0; constant
  * @run_ends: where pages were last allocated ahead up to; a hint
- * @open: the pages that can change unseen; see open.c
+ * @unprotected: the pages that can change unseen; see unprotected.c
  * @watches: (B) those who hear of each change
  * @reports: (B) moves on whenever they are told of one, or would be
  * @nr_trackers: (B) those of them that are trackers
@@ -147,7 +147,7 @@ struct altmmap_object {
 	unsigned long max_resident;
 	pgoff_t run_ends[1 << ALTMMAP_RUN_HINTS_BITS];
 
-	struct xarray open;
+	struct xarray unprotected;
 	struct list_head watches;
 	unsigned long reports;
 	unsigned int nr_trackers;

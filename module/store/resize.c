@@ -11,9 +11,9 @@
 
 #include "store/barrier.h"
 #include "store/fill.h"
-#include "store/open.h"
 #include "store/resize.h"
 #include "store/tail.h"
+#include "store/unprotected.h"
 
 /* The folio that has pages on both sides of @edge, locked; or NULL. */
 static struct folio *folio_across(struct altmmap_object *obj, pgoff_t edge)
@@ -112,7 +112,7 @@ void altmmap_discard_pages(struct altmmap_object *obj, pgoff_t start, pgoff_t en
 	if (obj->sharing)
 		obj->sharing->discard(obj, start, end);
 	altmmap_store_remove_range(obj, start, end);
-	altmmap_open_forget(obj, start, end);
+	altmmap_unprotected_forget(obj, start, end);
 }
 
 /* Zero what is still resident of a range, in an object that had @size. */
