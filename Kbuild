@@ -23,7 +23,7 @@ altmmap-$(CONFIG_FS_POSIX_ACL) += module/fs/acl.o
 altmmap-y += $(patsubst %,module/mmap/%.o,batch fault file readwrite vm)
 altmmap-y += $(patsubst %,module/snapshot/%.o,snapshot tracker)
 altmmap-y += $(patsubst %,module/crash/%.o,domain durable inject log naming powercut \
-	record rig sync write)
+	record state sync write)
 altmmap-y += $(patsubst %,module/backing/%.o,attach blocks cache commit disk evict guard \
 	journal load mark prints recover replay revert room worker writer)
 altmmap-y += $(patsubst %,module/share/%.o,borrow family find lend pool restore share shelf \

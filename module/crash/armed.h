@@ -15,13 +15,13 @@
 #define ALTMMAP_ARMED_H
 
 #include "crash/log.h"
-#include "crash/rig.h"
+#include "crash/state.h"
 #include "share/table.h"
 #include "store/barrier.h"
 
 /* What loses power together: an armed object, or the files beneath an armed directory. */
 struct altmmap_domain {
-	struct list_head link;		/* in the rig, if of a directory */
+	struct list_head link;		/* in csb->domains, if of a directory */
 	struct dentry *dir;		/* with a reference; NULL if of an object */
 	kuid_t owner;			/* if valid, other users' files are left out */
 	struct list_head members;

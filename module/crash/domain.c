@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Which objects are in which power domain. All of it is under the rig's lock. */
+/* Which objects are in which power domain. All of it is under csb->lock. */
 
 #include <linux/capability.h>
 #include <linux/cred.h>
@@ -13,12 +13,12 @@
 #define WALK_MAX_STEPS (1 << 20)
 
 /* The domain of @dentry or the nearest one above it: a rename can nest them. */
-struct altmmap_domain *altmmap_domain_above(struct altmmap_rig *rig, struct dentry *dentry)
+struct altmmap_domain *altmmap_domain_above(struct altmmap_crash_sb *csb, struct dentry *dentry)
 {
 	struct altmmap_domain *domain, *nearest = NULL;
 
-	lockdep_assert_held(&rig->lock);
-	list_for_each_entry(domain, &rig->domains, link)
+	lockdep_assert_held(&csb->lock);
+	list_for_each_entry(domain, &csb->domains, link)
 		if (is_subdir(dentry, domain->dir) &&
 		    (!nearest || is_subdir(domain->dir, nearest->dir)))
 			nearest = domain;
@@ -63,7 +63,7 @@ static int domain_join(struct altmmap_domain *domain, struct altmmap_object *obj
 	struct altmmap_armed *armed;
 	int err;
 
-	if (altmmap_subject(obj)->armed)
+	if (altmmap_crash_inode(obj)->armed)
 		return -EBUSY;
 	armed = kzalloc(sizeof(*armed), GFP_KERNEL_ACCOUNT);
 	if (!armed)
@@ -80,13 +80,13 @@ static int domain_join(struct altmmap_domain *domain, struct altmmap_object *obj
 
 	domain->next_id++;
 	list_add_tail(&armed->link, &domain->members);
-	WRITE_ONCE(altmmap_subject(obj)->armed, armed);
+	WRITE_ONCE(altmmap_crash_inode(obj)->armed, armed);
 	return 0;
 }
 
 static void domain_leave(struct altmmap_armed *armed)
 {
-	WRITE_ONCE(altmmap_subject(armed->obj)->armed, NULL);
+	WRITE_ONCE(altmmap_crash_inode(armed->obj)->armed, NULL);
 	member_stop(armed);
 	list_del(&armed->link);
 	kfree(armed);
@@ -108,25 +108,25 @@ static struct altmmap_domain *domain_new(u32 flags)
 }
 
 /* Also releases the syncs that wait for it. */
-void altmmap_domain_switch_on(struct altmmap_rig *rig, struct altmmap_domain *domain)
+void altmmap_domain_switch_on(struct altmmap_crash_sb *csb, struct altmmap_domain *domain)
 {
 	domain->off = false;
 	altmmap_domain_unschedule(domain);
-	WRITE_ONCE(rig->power_ons, rig->power_ons + 1);
-	wake_up_all(&rig->power_wait);
+	WRITE_ONCE(csb->power_ons, csb->power_ons + 1);
+	wake_up_all(&csb->power_wait);
 }
 
-void altmmap_domain_free(struct altmmap_rig *rig, struct altmmap_domain *domain)
+void altmmap_domain_free(struct altmmap_crash_sb *csb, struct altmmap_domain *domain)
 {
 	struct altmmap_armed *armed, *next;
 
-	altmmap_domain_switch_on(rig, domain);
+	altmmap_domain_switch_on(csb, domain);
 	list_for_each_entry_safe(armed, next, &domain->members, link) {
 		domain_leave(armed);
 		cond_resched();
 	}
 	list_del(&domain->link);
-	/* This can evict only directories, which do not take the rig's lock. */
+	/* This can evict only directories, which do not take csb->lock. */
 	dput(domain->dir);
 	put_pid(domain->cutter);
 	put_pid(domain->tester);
@@ -146,7 +146,7 @@ int altmmap_domain_new_object(struct altmmap_object *obj, u32 flags)
 	domain->owner = INVALID_UID;
 	err = domain_join(domain, obj);
 	if (err)
-		altmmap_domain_free(altmmap_subject(obj)->rig, domain);
+		altmmap_domain_free(altmmap_crash_inode(obj)->csb, domain);
 	return err;
 }
 
@@ -175,14 +175,14 @@ static int object_is_beneath(struct altmmap_object *obj, struct dentry *dir)
 	return steps ? dentry == dir : -ELOOP;
 }
 
-int altmmap_domain_new_dir(struct altmmap_rig *rig, struct dentry *dir, u32 flags)
+int altmmap_domain_new_dir(struct altmmap_crash_sb *csb, struct dentry *dir, u32 flags)
 {
 	struct altmmap_domain *domain;
-	struct altmmap_subject *subject;
+	struct altmmap_crash_inode *ci;
 	unsigned int nr = 0;
 	int err = 0;
 
-	list_for_each_entry(domain, &rig->domains, link) {
+	list_for_each_entry(domain, &csb->domains, link) {
 		if (is_subdir(domain->dir, dir))
 			return -EBUSY;
 		nr++;
@@ -198,16 +198,16 @@ int altmmap_domain_new_dir(struct altmmap_rig *rig, struct dentry *dir, u32 flag
 	domain->dir = dget(dir);
 	domain->owner = ns_capable_noaudit(&init_user_ns, CAP_FOWNER) ?
 			INVALID_UID : current_fsuid();
-	list_add(&domain->link, &rig->domains);
+	list_add(&domain->link, &csb->domains);
 
-	list_for_each_entry(subject, &rig->subjects, link) {
-		err = altmmap_domain_takes(domain, subject->obj) ? object_is_beneath(subject->obj, dir) : 0;
+	list_for_each_entry(ci, &csb->inodes, link) {
+		err = altmmap_domain_takes(domain, ci->obj) ? object_is_beneath(ci->obj, dir) : 0;
 		if (err > 0)
-			err = domain_join(domain, subject->obj);
+			err = domain_join(domain, ci->obj);
 		if (!err && fatal_signal_pending(current))
 			err = -EINTR;
 		if (err) {
-			altmmap_domain_free(rig, domain);
+			altmmap_domain_free(csb, domain);
 			break;
 		}
 		cond_resched();
@@ -216,40 +216,40 @@ int altmmap_domain_new_dir(struct altmmap_rig *rig, struct dentry *dir, u32 flag
 }
 
 /*
- * Add a file that is being created at @dentry to its rig, and to any domain
- * there. The caller keeps the lock until the file has its name.
+ * Add a file that is being created at @dentry to csb->inodes, and to any domain there. The
+ * caller keeps the lock until the file has its name.
  */
-int altmmap_rig_enter(struct altmmap_object *obj, struct dentry *dentry)
+int altmmap_crash_sb_enter(struct altmmap_object *obj, struct dentry *dentry)
 {
-	struct altmmap_rig *rig = altmmap_subject(obj)->rig;
+	struct altmmap_crash_sb *csb = altmmap_crash_inode(obj)->csb;
 	struct altmmap_domain *domain;
 
-	list_add_tail(&altmmap_subject(obj)->link, &rig->subjects);
-	domain = altmmap_domain_above(rig, dentry);
+	list_add_tail(&altmmap_crash_inode(obj)->link, &csb->inodes);
+	domain = altmmap_domain_above(csb, dentry);
 	return domain && altmmap_domain_takes(domain, obj) ? domain_join(domain, obj) : 0;
 }
 
-void altmmap_rig_leave(struct altmmap_subject *subject)
+void altmmap_crash_sb_leave(struct altmmap_crash_inode *ci)
 {
-	struct altmmap_rig *rig = subject->rig;
+	struct altmmap_crash_sb *csb = ci->csb;
 
-	mutex_lock(&rig->lock);
-	list_del_init(&subject->link);
-	if (subject->armed && subject->armed->domain->dir)
-		domain_leave(subject->armed);
-	else if (subject->armed)
-		altmmap_domain_free(rig, subject->armed->domain);
-	mutex_unlock(&rig->lock);
+	mutex_lock(&csb->lock);
+	list_del_init(&ci->link);
+	if (ci->armed && ci->armed->domain->dir)
+		domain_leave(ci->armed);
+	else if (ci->armed)
+		altmmap_domain_free(csb, ci->armed->domain);
+	mutex_unlock(&csb->lock);
 }
 
 /* Free the domains of directories that have been removed, or @all of them. */
-void altmmap_rig_sweep(struct altmmap_rig *rig, bool all)
+void altmmap_crash_sb_sweep(struct altmmap_crash_sb *csb, bool all)
 {
 	struct altmmap_domain *domain, *next;
 
-	mutex_lock(&rig->lock);
-	list_for_each_entry_safe(domain, next, &rig->domains, link)
+	mutex_lock(&csb->lock);
+	list_for_each_entry_safe(domain, next, &csb->domains, link)
 		if (all || !d_inode(domain->dir)->i_nlink)
-			altmmap_domain_free(rig, domain);
-	mutex_unlock(&rig->lock);
+			altmmap_domain_free(csb, domain);
+	mutex_unlock(&csb->lock);
 }

@@ -81,10 +81,10 @@ static int durable_write_size(struct altmmap_armed *armed)
 
 static void remove_privs(struct altmmap_object *obj)
 {
-	struct altmmap_rig *rig = altmmap_subject(obj)->rig;
+	struct altmmap_crash_sb *csb = altmmap_crash_inode(obj)->csb;
 
-	if (rig->remove_privs)
-		rig->remove_privs(obj->inode);
+	if (csb->remove_privs)
+		csb->remove_privs(obj->inode);
 }
 
 /* A failed sync has left pages clean, and they are evicted: the object has the disk's again. */

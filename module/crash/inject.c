@@ -90,8 +90,8 @@ bool __altmmap_inject_covers(struct altmmap_object *obj, unsigned int kinds, pgo
 {
 	u64 from = altmmap_bytes(start), to = altmmap_bytes(end);
 
-	return rules_cover(&altmmap_subject(obj)->rules, kinds, from, to) ||
-	       rules_cover(&altmmap_subject(obj)->rig->rules, kinds, from, to);
+	return rules_cover(&altmmap_crash_inode(obj)->rules, kinds, from, to) ||
+	       rules_cover(&altmmap_crash_inode(obj)->csb->rules, kinds, from, to);
 }
 
 static bool rule_hit(struct rule *rule)
@@ -122,16 +122,16 @@ static void rules_judge(struct altmmap_rules *rules, unsigned int kinds, u64 fro
 	spin_unlock(&rules->lock);
 }
 
-/* Count a hit on @obj's rules, unless it is NULL, and on @rig's. */
-struct altmmap_verdict altmmap_inject_judge(struct altmmap_rig *rig,
+/* Count a hit on @obj's rules, unless @obj is NULL, and on @csb's. */
+struct altmmap_verdict altmmap_inject_judge(struct altmmap_crash_sb *csb,
 					    struct altmmap_object *obj, unsigned int kinds,
 					    u64 from, u64 to)
 {
 	struct altmmap_verdict verdict = {};
 
 	if (obj)
-		rules_judge(&altmmap_subject(obj)->rules, kinds, from, to, &verdict);
-	rules_judge(&rig->rules, kinds, from, to, &verdict);
+		rules_judge(&altmmap_crash_inode(obj)->rules, kinds, from, to, &verdict);
+	rules_judge(&csb->rules, kinds, from, to, &verdict);
 	return verdict;
 }
 
@@ -239,7 +239,7 @@ static int rules_insert(struct altmmap_rules *rules, const struct altmmap_rule *
 static void rule_enforce(struct altmmap_object *obj, const struct altmmap_rule *spec)
 {
 	pgoff_t start = spec->offset >> PAGE_SHIFT, end = altmmap_pages(rule_end(spec));
-	struct altmmap_subject *subject = altmmap_subject(obj);
+	struct altmmap_crash_inode *ci = altmmap_crash_inode(obj);
 	pgoff_t index = start;
 	struct folio *folio;
 
@@ -248,7 +248,7 @@ static void rule_enforce(struct altmmap_object *obj, const struct altmmap_rule *
 
 	down_write(&obj->barrier);
 	/* Pairs with fault_access(): whoever sees the new count sees the rule. */
-	smp_store_release(&subject->rules_added, subject->rules_added + 1);
+	smp_store_release(&ci->rules_added, ci->rules_added + 1);
 	WRITE_ONCE(obj->was_observed, true);
 	while ((folio = altmmap_store_next(obj, &index, end, XA_PRESENT)))
 		altmmap_folio_release(folio);
@@ -258,13 +258,16 @@ static void rule_enforce(struct altmmap_object *obj, const struct altmmap_rule *
 	altmmap_barrier_unlock(obj);
 }
 
-/* Add a rule to @obj or, if that is NULL, to all of @rig. Returns its id if @spec asks for that. */
-int altmmap_rules_add(struct altmmap_rig *rig, struct altmmap_object *obj,
+/*
+ * Add a rule to @obj or, if @obj is NULL, to all of @csb. Returns the rule's id if @spec asks
+ * for that.
+ */
+int altmmap_rules_add(struct altmmap_crash_sb *csb, struct altmmap_object *obj,
 		      const struct altmmap_rule *spec)
 {
-	struct altmmap_subject *subject;
-	int id = rule_check(spec, obj ? obj->flags : rig->flags) ?:
-		 rules_insert(obj ? &altmmap_subject(obj)->rules : &rig->rules, spec);
+	struct altmmap_crash_inode *ci;
+	int id = rule_check(spec, obj ? obj->flags : csb->flags) ?:
+		 rules_insert(obj ? &altmmap_crash_inode(obj)->rules : &csb->rules, spec);
 
 	if (id < 0)
 		return id;
@@ -272,12 +275,12 @@ int altmmap_rules_add(struct altmmap_rig *rig, struct altmmap_object *obj,
 	if (obj) {
 		rule_enforce(obj, spec);
 	} else {
-		mutex_lock(&rig->lock);
-		list_for_each_entry(subject, &rig->subjects, link) {
-			rule_enforce(subject->obj, spec);
+		mutex_lock(&csb->lock);
+		list_for_each_entry(ci, &csb->inodes, link) {
+			rule_enforce(ci->obj, spec);
 			cond_resched();
 		}
-		mutex_unlock(&rig->lock);
+		mutex_unlock(&csb->lock);
 	}
 	return spec->flags & ALTMMAP_RULE_ID ? id : 0;
 }

@@ -2,7 +2,7 @@
 #ifndef ALTMMAP_INJECT_H
 #define ALTMMAP_INJECT_H
 
-#include "crash/rig.h"
+#include "crash/state.h"
 
 #define ALTMMAP_READS	BIT(ALTMMAP_ON_READ)
 #define ALTMMAP_WRITES	BIT(ALTMMAP_ON_WRITE)
@@ -23,7 +23,7 @@ struct altmmap_verdict {
 	bool lose;			/* the failed sync's pages */
 };
 
-int altmmap_rules_add(struct altmmap_rig *rig, struct altmmap_object *obj,
+int altmmap_rules_add(struct altmmap_crash_sb *csb, struct altmmap_object *obj,
 		      const struct altmmap_rule *spec);
 int altmmap_rules_info(struct altmmap_rules *rules, struct altmmap_rule_info *info);
 int altmmap_rules_remove(struct altmmap_rules *rules, struct altmmap_rule_remove *arg);
@@ -31,7 +31,7 @@ void altmmap_rules_clear(struct altmmap_rules *rules);
 
 bool __altmmap_inject_covers(struct altmmap_object *obj, unsigned int kinds, pgoff_t start,
 			     pgoff_t end);
-struct altmmap_verdict altmmap_inject_judge(struct altmmap_rig *rig,
+struct altmmap_verdict altmmap_inject_judge(struct altmmap_crash_sb *csb,
 					    struct altmmap_object *obj, unsigned int kinds,
 					    u64 from, u64 to);
 int altmmap_inject_serve(struct altmmap_verdict verdict);
@@ -41,9 +41,9 @@ bool altmmap_pass_take(const struct altmmap_access *access, int *err);
 
 static inline bool altmmap_has_rules(struct altmmap_object *obj)
 {
-	struct altmmap_subject *subject = altmmap_subject(obj);
+	struct altmmap_crash_inode *ci = altmmap_crash_inode(obj);
 
-	return unlikely(READ_ONCE(subject->rules.nr) | READ_ONCE(subject->rig->rules.nr));
+	return unlikely(READ_ONCE(ci->rules.nr) | READ_ONCE(ci->csb->rules.nr));
 }
 
 /* Does a rule for one of @kinds overlap these pages? This is not a hit. */
@@ -58,7 +58,7 @@ static inline struct altmmap_verdict altmmap_judge(struct altmmap_object *obj, u
 {
 	if (!altmmap_has_rules(obj))
 		return (struct altmmap_verdict) {};
-	return altmmap_inject_judge(altmmap_subject(obj)->rig, obj, kinds, from, to);
+	return altmmap_inject_judge(altmmap_crash_inode(obj)->csb, obj, kinds, from, to);
 }
 
 /* Put a system call to the rules. It may sleep, so hold no lock. */

@@ -4,7 +4,7 @@
 
 #include "store/object.h"
 
-/* A stream of events, under the rig's lock. Once one has found no room, it is of no use. */
+/* A stream of events, under csb->lock. Once an event has found no room, the stream is of no use. */
 struct altmmap_stream {
 	struct xarray pages;
 	u64 size;

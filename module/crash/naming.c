@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Directory operations under the power model. Each runs under the rig's lock, so
- * that a cut finds it either done and recorded, or not begun.
+ * Directory operations under the power model. Each runs under csb->lock, so that a cut finds it
+ * either done and recorded, or not begun.
  */
 
 #include "crash/domain.h"
@@ -9,9 +9,9 @@
 #include "crash/sync.h"
 
 /* The domain that records what happens in @dir. Other users' directories are left out. */
-static struct altmmap_domain *dir_recorder(struct altmmap_rig *rig, struct dentry *dir)
+static struct altmmap_domain *dir_recorder(struct altmmap_crash_sb *csb, struct dentry *dir)
 {
-	struct altmmap_domain *domain = altmmap_domain_above(rig, dir);
+	struct altmmap_domain *domain = altmmap_domain_above(csb, dir);
 
 	return domain && altmmap_domain_records(domain) && altmmap_domain_owns(domain, d_inode(dir)) ?
 	       domain : NULL;
@@ -28,9 +28,9 @@ static struct altmmap_domain *only_closed(struct altmmap_domain *domain)
 	return domain && domain->record_all ? domain : only_strict(domain);
 }
 
-static bool is_off(struct altmmap_rig *rig, struct dentry *dentry)
+static bool is_off(struct altmmap_crash_sb *csb, struct dentry *dentry)
 {
-	struct altmmap_domain *domain = altmmap_domain_above(rig, dentry);
+	struct altmmap_domain *domain = altmmap_domain_above(csb, dentry);
 
 	return domain && domain->off;
 }
@@ -90,19 +90,20 @@ static void record_naming(const struct altmmap_naming *op, u32 flags)
 									 (const u8 *)"");
 }
 
-static int naming_admit(struct altmmap_rig *rig, struct altmmap_naming *op, struct dentry *other_dir)
+static int naming_admit(struct altmmap_crash_sb *csb, struct altmmap_naming *op,
+			struct dentry *other_dir)
 {
 	struct altmmap_domain *strict;
 
-	if (is_off(rig, op->dentry) || (is_move(op) && is_off(rig, op->other)))
+	if (is_off(csb, op->dentry) || (is_move(op) && is_off(csb, op->other)))
 		return -EIO;
-	op->domain = op->type ? dir_recorder(rig, op->dentry->d_parent) : NULL;
+	op->domain = op->type ? dir_recorder(csb, op->dentry->d_parent) : NULL;
 	strict = only_strict(op->domain);
 
 	/* The recording has to know both ends. */
-	if (other_dir && only_closed(op->domain) != only_closed(dir_recorder(rig, other_dir)))
+	if (other_dir && only_closed(op->domain) != only_closed(dir_recorder(csb, other_dir)))
 		return -EXDEV;
-	if (other_dir && op->domain != dir_recorder(rig, other_dir))
+	if (other_dir && op->domain != dir_recorder(csb, other_dir))
 		op->domain = NULL;
 	if (!strict)
 		return 0;
@@ -118,25 +119,25 @@ static int naming_admit(struct altmmap_rig *rig, struct altmmap_naming *op, stru
 	return 0;
 }
 
-/* Returns 0 with the rig's lock held, for the caller to do @op and end it. */
-int altmmap_naming_begin(struct altmmap_rig *rig, struct altmmap_naming *op)
+/* Returns 0 with csb->lock held, for the caller to do @op and end it. */
+int altmmap_naming_begin(struct altmmap_crash_sb *csb, struct altmmap_naming *op)
 {
 	/* Nothing locks the directory that a link is made from. */
 	struct dentry *other_dir = op->other ? dget_parent(op->other) : NULL;
-	int err = mutex_lock_killable(&rig->lock);
+	int err = mutex_lock_killable(&csb->lock);
 
 	if (!err) {
-		err = naming_admit(rig, op, other_dir);
+		err = naming_admit(csb, op, other_dir);
 		if (err)
-			altmmap_power_release(rig, NULL);
+			altmmap_power_release(csb, NULL);
 	}
-	/* This can evict only a directory, which does not take the rig's lock. */
+	/* This can evict only a directory, which does not take csb->lock. */
 	dput(other_dir);
 	return err;
 }
 
 /* Returns @err, the result of the operation. */
-int altmmap_naming_end(struct altmmap_rig *rig, struct altmmap_naming *op, int err)
+int altmmap_naming_end(struct altmmap_crash_sb *csb, struct altmmap_naming *op, int err)
 {
 	if (op->domain && !err) {
 		struct altmmap_naming create = {
@@ -147,24 +148,24 @@ int altmmap_naming_end(struct altmmap_rig *rig, struct altmmap_naming *op, int e
 		if (op->whiteout)
 			record_naming(&create, 0);
 	}
-	mutex_unlock(&rig->lock);
+	mutex_unlock(&csb->lock);
 	return err;
 }
 
 /* Only in a strict domain has a directory anything to sync. */
-int altmmap_naming_sync(struct altmmap_rig *rig, struct dentry *dir)
+int altmmap_naming_sync(struct altmmap_crash_sb *csb, struct dentry *dir)
 {
 	struct altmmap_event event = { .type = ALTMMAP_EVENT_DIRSYNC, .inode = d_inode(dir)->i_ino };
 	struct altmmap_domain *domain;
 	int err = 0;
 
-	if (list_empty(&rig->domains))
+	if (list_empty(&csb->domains))
 		return 0;
-	if (mutex_lock_killable(&rig->lock))
+	if (mutex_lock_killable(&csb->lock))
 		return -EINTR;
-	domain = only_strict(dir_recorder(rig, dir));
+	domain = only_strict(dir_recorder(csb, dir));
 	if (domain)
 		err = altmmap_power_point(domain, NULL, &event);
-	altmmap_power_release(rig, NULL);
+	altmmap_power_release(csb, NULL);
 	return err;
 }

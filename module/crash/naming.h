@@ -2,7 +2,7 @@
 #ifndef ALTMMAP_NAMING_H
 #define ALTMMAP_NAMING_H
 
-#include "crash/rig.h"
+#include "crash/state.h"
 
 /**
  * struct altmmap_naming - one directory operation
@@ -22,8 +22,8 @@ struct altmmap_naming {
 	struct altmmap_domain *domain;
 };
 
-int altmmap_naming_begin(struct altmmap_rig *rig, struct altmmap_naming *op);
-int altmmap_naming_end(struct altmmap_rig *rig, struct altmmap_naming *op, int err);
-int altmmap_naming_sync(struct altmmap_rig *rig, struct dentry *dir);
+int altmmap_naming_begin(struct altmmap_crash_sb *csb, struct altmmap_naming *op);
+int altmmap_naming_end(struct altmmap_crash_sb *csb, struct altmmap_naming *op, int err);
+int altmmap_naming_sync(struct altmmap_crash_sb *csb, struct dentry *dir);
 
 #endif

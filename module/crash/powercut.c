@@ -15,8 +15,8 @@ static struct altmmap_domain *target_domain(const struct altmmap_target *target)
 	struct altmmap_armed *armed;
 
 	if (!target->obj)
-		return altmmap_domain_above(target->rig, target->dir);
-	armed = altmmap_subject(target->obj)->armed;
+		return altmmap_domain_above(target->csb, target->dir);
+	armed = altmmap_crash_inode(target->obj)->armed;
 	return armed ? armed->domain : NULL;
 }
 
@@ -32,11 +32,11 @@ static int target_controls(const struct altmmap_target *target, struct altmmap_d
 
 static int target_lock(const struct altmmap_target *target)
 {
-	u32 flags = target->obj ? target->obj->flags : target->rig->flags;
+	u32 flags = target->obj ? target->obj->flags : target->csb->flags;
 
 	if (flags & (ALTMMAP_UNTRACKED | ALTMMAP_BACKED))
 		return -EOPNOTSUPP;
-	return mutex_lock_killable(&target->rig->lock);
+	return mutex_lock_killable(&target->csb->lock);
 }
 
 static int domain_rearm(struct altmmap_domain *domain)
@@ -59,10 +59,10 @@ static int target_arm(const struct altmmap_target *target, u32 flags)
 		err = target_controls(target, domain) ?: domain->off ? -EBUSY : 0;
 		if (err || !(flags | domain->flags))
 			return err ?: domain_rearm(domain);
-		altmmap_domain_free(target->rig, domain);
+		altmmap_domain_free(target->csb, domain);
 	}
 	return target->obj ? altmmap_domain_new_object(target->obj, flags) :
-			     altmmap_domain_new_dir(target->rig, target->dir, flags);
+			     altmmap_domain_new_dir(target->csb, target->dir, flags);
 }
 
 int altmmap_power_arm(const struct altmmap_target *target, u32 flags)
@@ -73,7 +73,7 @@ int altmmap_power_arm(const struct altmmap_target *target, u32 flags)
 		flags |= ALTMMAP_ARM_RECORD;
 	if (!err) {
 		err = target_arm(target, flags);
-		mutex_unlock(&target->rig->lock);
+		mutex_unlock(&target->csb->lock);
 	}
 	return err;
 }
@@ -81,7 +81,7 @@ int altmmap_power_arm(const struct altmmap_target *target, u32 flags)
 int altmmap_power_disarm(const struct altmmap_target *target)
 {
 	struct altmmap_domain *domain;
-	int err = mutex_lock_killable(&target->rig->lock);
+	int err = mutex_lock_killable(&target->csb->lock);
 
 	if (err)
 		return err;
@@ -89,8 +89,8 @@ int altmmap_power_disarm(const struct altmmap_target *target)
 	domain = target_domain(target);
 	err = domain ? target_controls(target, domain) : 0;
 	if (domain && !err)
-		altmmap_domain_free(target->rig, domain);
-	mutex_unlock(&target->rig->lock);
+		altmmap_domain_free(target->csb, domain);
+	mutex_unlock(&target->csb->lock);
 	return err;
 }
 
@@ -121,7 +121,7 @@ static int domain_cut(const struct altmmap_target *target, struct altmmap_domain
 	if (records && (cut->keep_percent || cut->seed))
 		return -EINVAL;
 	if (target->obj && domain->dir && !cut->at_sync && !records)
-		return altmmap_durable_restore(altmmap_subject(target->obj)->armed, cut);
+		return altmmap_durable_restore(altmmap_crash_inode(target->obj)->armed, cut);
 	err = target_controls(target, domain);
 	if (err || cut->at_sync)
 		return err ?: domain_schedule(domain, cut);
@@ -139,7 +139,7 @@ static int domain_cut(const struct altmmap_target *target, struct altmmap_domain
 		cond_resched();
 	}
 	if (!err)
-		altmmap_domain_switch_on(target->rig, domain);
+		altmmap_domain_switch_on(target->csb, domain);
 	return err;
 }
 
@@ -161,14 +161,14 @@ int altmmap_power_cut(const struct altmmap_target *target, const struct altmmap_
 
 	domain = target_domain(target);
 	err = domain ? domain_cut(target, domain, cut) : -ENODATA;
-	mutex_unlock(&target->rig->lock);
+	mutex_unlock(&target->csb->lock);
 	return err;
 }
 
 int altmmap_power_state(const struct altmmap_target *target, struct altmmap_power *state)
 {
 	struct altmmap_domain *domain;
-	int err = mutex_lock_killable(&target->rig->lock);
+	int err = mutex_lock_killable(&target->csb->lock);
 
 	if (err)
 		return err;
@@ -180,7 +180,7 @@ int altmmap_power_state(const struct altmmap_target *target, struct altmmap_powe
 		state->state = domain->off ? ALTMMAP_POWER_OFF : ALTMMAP_POWER_ARMED;
 		state->flags = domain->flags;
 	}
-	mutex_unlock(&target->rig->lock);
+	mutex_unlock(&target->csb->lock);
 	return 0;
 }
 
@@ -211,7 +211,7 @@ int altmmap_power_follow(const struct altmmap_target *target, const struct altmm
 	file = fget(arg->fd);
 	if (!file)
 		return -EBADF;
-	err = is_memfd(file) ? mutex_lock_killable(&target->rig->lock) : -EINVAL;
+	err = is_memfd(file) ? mutex_lock_killable(&target->csb->lock) : -EINVAL;
 	if (!err) {
 		domain = target_domain(target);
 		err = target_reads(target, domain);
@@ -219,7 +219,7 @@ int altmmap_power_follow(const struct altmmap_target *target, const struct altmm
 			swap(domain->output, file);
 			domain->record_all = arg->flags;
 		}
-		mutex_unlock(&target->rig->lock);
+		mutex_unlock(&target->csb->lock);
 	}
 	if (file)
 		fput(file);
@@ -232,7 +232,7 @@ static ssize_t log_get(const struct altmmap_target *target, struct altmmap_log *
 	struct altmmap_domain *domain;
 	ssize_t ret;
 
-	if (mutex_lock_killable(&target->rig->lock))
+	if (mutex_lock_killable(&target->csb->lock))
 		return -EINTR;
 	domain = target_domain(target);
 	ret = target_reads(target, domain);
@@ -242,11 +242,11 @@ static ssize_t log_get(const struct altmmap_target *target, struct altmmap_log *
 		arg->size = domain->log.size;
 		ret = altmmap_stream_get(&domain->log, arg->offset + done, page);
 	}
-	mutex_unlock(&target->rig->lock);
+	mutex_unlock(&target->csb->lock);
 	return min_t(s64, ret, arg->length - done);
 }
 
-/* The buffer may be slow to fault in, so it is filled without the rig's lock. */
+/* The buffer may be slow to fault in, so it is filled without csb->lock. */
 int altmmap_power_log(const struct altmmap_target *target, struct altmmap_log *arg)
 {
 	u64 done = 0;

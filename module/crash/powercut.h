@@ -2,11 +2,11 @@
 #ifndef ALTMMAP_POWERCUT_H
 #define ALTMMAP_POWERCUT_H
 
-#include "crash/rig.h"
+#include "crash/state.h"
 
 /* What a power ioctl was called on: an object, or else a directory. */
 struct altmmap_target {
-	struct altmmap_rig *rig;
+	struct altmmap_crash_sb *csb;
 	struct altmmap_object *obj;
 	struct dentry *dir;
 };

@@ -4,7 +4,7 @@
 
 #include "crash/armed.h"
 
-/* The rig's lock is held for these. */
+/* csb->lock is held for these. */
 int altmmap_record_start(struct altmmap_armed *armed);
 int altmmap_record_changes(struct altmmap_armed *armed, pgoff_t start, pgoff_t end);
 void altmmap_record_write(struct altmmap_armed *armed, loff_t from, loff_t to);

@@ -111,7 +111,7 @@ static bool descends_from(struct pid *ancestor)
 }
 
 /* A sync(2) may be anyone's, so that waits only in the programs of whoever cut the power. */
-static bool caller_is_held(struct altmmap_rig *rig, struct altmmap_object *obj)
+static bool caller_is_held(struct altmmap_crash_sb *csb, struct altmmap_object *obj)
 {
 	struct altmmap_domain *domain;
 
@@ -119,28 +119,29 @@ static bool caller_is_held(struct altmmap_rig *rig, struct altmmap_object *obj)
 	if (current->flags & PF_KTHREAD)
 		return false;
 	if (obj)
-		return altmmap_subject(obj)->armed && domain_holds(altmmap_subject(obj)->armed->domain);
-	list_for_each_entry(domain, &rig->domains, link)
+		return altmmap_crash_inode(obj)->armed &&
+		       domain_holds(altmmap_crash_inode(obj)->armed->domain);
+	list_for_each_entry(domain, &csb->domains, link)
 		if (altmmap_domain_records(domain) && domain_holds(domain) && descends_from(domain->cutter))
 			return true;
 	return false;
 }
 
-/* Drop the rig's lock, and wait while the power is off if the cut asked for that. */
-void altmmap_power_release(struct altmmap_rig *rig, struct altmmap_object *obj)
+/* Drop csb->lock, and wait while the power is off if the cut asked for that. */
+void altmmap_power_release(struct altmmap_crash_sb *csb, struct altmmap_object *obj)
 {
 	long left = obj ? MAX_SCHEDULE_TIMEOUT : HOLD_LOCKED_JIFFIES;
 
-	while (caller_is_held(rig, obj)) {
-		unsigned long seen = rig->power_ons;
+	while (caller_is_held(csb, obj)) {
+		unsigned long seen = csb->power_ons;
 
-		mutex_unlock(&rig->lock);
-		left = wait_event_killable_timeout(rig->power_wait, READ_ONCE(rig->power_ons) != seen,
-						   left);
-		if (left <= 0 || mutex_lock_killable(&rig->lock))
+		mutex_unlock(&csb->lock);
+		left = wait_event_killable_timeout(csb->power_wait,
+						   READ_ONCE(csb->power_ons) != seen, left);
+		if (left <= 0 || mutex_lock_killable(&csb->lock))
 			return;
 	}
-	mutex_unlock(&rig->lock);
+	mutex_unlock(&csb->lock);
 }
 
 static int sync_unarmed(struct altmmap_object *obj, const struct altmmap_event *sync)
@@ -158,35 +159,35 @@ static int sync_unarmed(struct altmmap_object *obj, const struct altmmap_event *
 /* Is the power to be cut at the next sync of @obj? Another's may yet come first. */
 bool altmmap_power_cut_is_due(struct altmmap_object *obj)
 {
-	struct altmmap_subject *subject = altmmap_subject(obj);
+	struct altmmap_crash_inode *ci = altmmap_crash_inode(obj);
 	bool due;
 
-	if (!READ_ONCE(subject->armed) || mutex_lock_killable(&subject->rig->lock))
+	if (!READ_ONCE(ci->armed) || mutex_lock_killable(&ci->csb->lock))
 		return false;
-	due = subject->armed && subject->armed->domain->cut.at_sync == 1;
-	mutex_unlock(&subject->rig->lock);
+	due = ci->armed && ci->armed->domain->cut.at_sync == 1;
+	mutex_unlock(&ci->csb->lock);
 	return due;
 }
 
 /* Sync a range of an object that has no backing file. */
 int altmmap_power_sync(struct altmmap_object *obj, struct altmmap_event *sync)
 {
-	struct altmmap_subject *subject = altmmap_subject(obj);
+	struct altmmap_crash_inode *ci = altmmap_crash_inode(obj);
 	int err;
 
-	if (!READ_ONCE(subject->armed))
+	if (!READ_ONCE(ci->armed))
 		return sync_unarmed(obj, sync);
-	if (mutex_lock_killable(&subject->rig->lock))
+	if (mutex_lock_killable(&ci->csb->lock))
 		return -EINTR;
 
 	sync->inode = obj->inode->i_ino;
-	err = subject->armed ? altmmap_power_point(subject->armed->domain, subject->armed, sync) :
-			       sync_unarmed(obj, sync);
-	altmmap_power_release(subject->rig, obj);
+	err = ci->armed ? altmmap_power_point(ci->armed->domain, ci->armed, sync) :
+			  sync_unarmed(obj, sync);
+	altmmap_power_release(ci->csb, obj);
 	return err;
 }
 
-static int domain_sync_rig(struct altmmap_domain *domain, u32 flags)
+static int domain_sync_sb(struct altmmap_domain *domain, u32 flags)
 {
 	struct altmmap_event sync = { .type = ALTMMAP_EVENT_SYNCFS, .flags = flags };
 
@@ -197,22 +198,22 @@ static int domain_sync_rig(struct altmmap_domain *domain, u32 flags)
 }
 
 /* One sync for each domain. */
-int altmmap_power_sync_rig(struct altmmap_rig *rig, u32 flags)
+int altmmap_power_sync_sb(struct altmmap_crash_sb *csb, u32 flags)
 {
 	struct altmmap_domain *domain;
-	struct altmmap_subject *subject;
-	int err = mutex_lock_killable(&rig->lock);
+	struct altmmap_crash_inode *ci;
+	int err = mutex_lock_killable(&csb->lock);
 
 	if (err)
 		return err;
 
-	list_for_each_entry(domain, &rig->domains, link)
-		err = domain_sync_rig(domain, flags) ?: err;
-	list_for_each_entry(subject, &rig->subjects, link) {
-		if (subject->armed && !subject->armed->domain->dir)
-			err = domain_sync_rig(subject->armed->domain, flags) ?: err;
+	list_for_each_entry(domain, &csb->domains, link)
+		err = domain_sync_sb(domain, flags) ?: err;
+	list_for_each_entry(ci, &csb->inodes, link) {
+		if (ci->armed && !ci->armed->domain->dir)
+			err = domain_sync_sb(ci->armed->domain, flags) ?: err;
 		cond_resched();
 	}
-	altmmap_power_release(rig, NULL);
+	altmmap_power_release(csb, NULL);
 	return err;
 }

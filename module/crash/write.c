@@ -9,10 +9,10 @@
 
 #define OVERTAKE_MS 60
 
-/* With the rig's lock: the membership of @obj, if what happens to it now counts. */
+/* With csb->lock: the membership of @obj, if what happens to it now counts. */
 static struct altmmap_armed *armed_and_on(struct altmmap_object *obj)
 {
-	struct altmmap_armed *armed = altmmap_subject(obj)->armed;
+	struct altmmap_armed *armed = altmmap_crash_inode(obj)->armed;
 
 	return armed && !armed->domain->off && altmmap_domain_takes(armed->domain, obj) ? armed : NULL;
 }
@@ -44,12 +44,12 @@ static int write_judge(struct altmmap_armed *armed, loff_t pos, struct iov_iter 
  */
 int __altmmap_power_write(struct altmmap_object *obj, loff_t pos, struct iov_iter *from)
 {
-	struct altmmap_rig *rig = altmmap_subject(obj)->rig;
+	struct altmmap_crash_sb *csb = altmmap_crash_inode(obj)->csb;
 	struct altmmap_armed *armed;
 	unsigned int delay = 0;
 	int err = 0;
 
-	if (mutex_lock_killable(&rig->lock))
+	if (mutex_lock_killable(&csb->lock))
 		return -EINTR;
 	armed = armed_and_on(obj);
 	if (armed)
@@ -57,7 +57,7 @@ int __altmmap_power_write(struct altmmap_object *obj, loff_t pos, struct iov_ite
 	if (armed && armed->domain->tester && current->flags & PF_IO_WORKER &&
 	    armed->ring_writes < OVERTAKE_MS)
 		delay = OVERTAKE_MS / ++armed->ring_writes;
-	mutex_unlock(&rig->lock);
+	mutex_unlock(&csb->lock);
 	if (delay)
 		msleep(delay);
 	return err;
@@ -65,13 +65,13 @@ int __altmmap_power_write(struct altmmap_object *obj, loff_t pos, struct iov_ite
 
 void __altmmap_power_wrote(struct altmmap_object *obj, loff_t from, loff_t to)
 {
-	struct altmmap_rig *rig = altmmap_subject(obj)->rig;
+	struct altmmap_crash_sb *csb = altmmap_crash_inode(obj)->csb;
 	struct altmmap_armed *armed;
 
-	if (mutex_lock_killable(&rig->lock))
+	if (mutex_lock_killable(&csb->lock))
 		return;
 	armed = armed_and_on(obj);
 	if (armed && armed->domain->flags & ALTMMAP_ARM_STRICT)
 		altmmap_record_write(armed, from, to);
-	mutex_unlock(&rig->lock);
+	mutex_unlock(&csb->lock);
 }

@@ -137,7 +137,7 @@ int __init altmmap_unnamed_init(void)
 {
 	int err;
 
-	altmmap_rig_init(&anon_super.rig, 0);
+	altmmap_crash_sb_init(&anon_super.csb, 0);
 	anon_mount = kern_mount(&anon_fs_type);
 	if (IS_ERR(anon_mount))
 		return PTR_ERR(anon_mount);

@@ -200,22 +200,22 @@ static struct altmmap_target file_target(struct file *file)
 	struct altmmap_object *obj = file->private_data;
 
 	if (d_is_dir(dentry))
-		return (struct altmmap_target) { altmmap_rig(dentry->d_sb), NULL, dentry };
-	return (struct altmmap_target) { altmmap_subject(obj)->rig, obj, NULL };
+		return (struct altmmap_target) { altmmap_crash_sb(dentry->d_sb), NULL, dentry };
+	return (struct altmmap_target) { altmmap_crash_inode(obj)->csb, obj, NULL };
 }
 
 static struct altmmap_rules *file_rules(struct file *file)
 {
 	struct altmmap_target target = file_target(file);
 
-	return target.obj ? &altmmap_subject(target.obj)->rules : &target.rig->rules;
+	return target.obj ? &altmmap_crash_inode(target.obj)->rules : &target.csb->rules;
 }
 
 static long call_rule_add(struct file *file, union altmmap_arg *arg)
 {
 	struct altmmap_target target = file_target(file);
 
-	return altmmap_rules_add(target.rig, target.obj, &arg->rule);
+	return altmmap_rules_add(target.csb, target.obj, &arg->rule);
 }
 
 static long call_rule_clear(struct file *file, union altmmap_arg *arg)

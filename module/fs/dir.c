@@ -28,7 +28,7 @@ static long dir_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 
 static int dir_fsync(struct file *file, loff_t start, loff_t end, int datasync)
 {
-	return altmmap_naming_sync(altmmap_rig(file_inode(file)->i_sb), file_dentry(file));
+	return altmmap_naming_sync(altmmap_crash_sb(file_inode(file)->i_sb), file_dentry(file));
 }
 
 static const struct file_operations dir_file_ops = {
@@ -61,7 +61,8 @@ struct inode *altmmap_dir_root(struct super_block *sb, umode_t mode)
 /* @target is a symlink's, and @rdev a device's. */
 static struct inode *dir_new_inode(struct inode *dir, umode_t mode, dev_t rdev, const char *target)
 {
-	struct inode *inode = altmmap_inode_new(dir->i_sb, dir, mode, altmmap_rig(dir->i_sb)->flags);
+	struct inode *inode = altmmap_inode_new(dir->i_sb, dir, mode,
+						altmmap_crash_sb(dir->i_sb)->flags);
 	int err = 0;
 
 	if (IS_ERR(inode))
@@ -94,18 +95,18 @@ static struct inode *dir_new_inode(struct inode *dir, umode_t mode, dev_t rdev, 
 /* Give @inode its dentry, or put it. Arming a directory cannot fall between the two steps. */
 static int dir_instantiate(struct dentry *dentry, struct inode *inode, struct file *tmpfile)
 {
-	struct altmmap_rig *rig = altmmap_rig(inode->i_sb);
+	struct altmmap_crash_sb *csb = altmmap_crash_sb(inode->i_sb);
 	struct altmmap_naming op = { tmpfile ? 0 : ALTMMAP_EVENT_CREATE, dentry, NULL, inode };
-	int err = altmmap_naming_begin(rig, &op);
+	int err = altmmap_naming_begin(csb, &op);
 
 	if (!err) {
 		if (inode->i_private)
-			err = altmmap_rig_enter(inode->i_private, dentry);
+			err = altmmap_crash_sb_enter(inode->i_private, dentry);
 		if (!err && tmpfile)
 			d_tmpfile(tmpfile, inode);
 		else if (!err)
 			d_make_persistent(dentry, inode);
-		altmmap_naming_end(rig, &op, err);
+		altmmap_naming_end(csb, &op, err);
 	}
 	if (err)
 		iput(inode);
@@ -164,13 +165,13 @@ static int altmmap_tmpfile(struct mnt_idmap *idmap, struct inode *dir, struct fi
 static int altmmap_link(struct dentry *old, struct inode *dir, struct dentry *dentry)
 {
 	struct altmmap_naming op = { ALTMMAP_EVENT_LINK, dentry, old, d_inode(old) };
-	struct altmmap_rig *rig = altmmap_rig(dir->i_sb);
+	struct altmmap_crash_sb *csb = altmmap_crash_sb(dir->i_sb);
 	/* Each name pins a dentry. The first is counted with its inode, even for O_TMPFILE. */
 	bool further = op.inode->i_nlink;
 	int err = further ? altmmap_inodes_take(dir->i_sb) : 0;
 
-	err = err ?: altmmap_naming_begin(rig, &op) ?:
-	      altmmap_naming_end(rig, &op, simple_link(old, dir, dentry));
+	err = err ?: altmmap_naming_begin(csb, &op) ?:
+	      altmmap_naming_end(csb, &op, simple_link(old, dir, dentry));
 	if (err && further)
 		altmmap_inodes_give(dir->i_sb);
 	return err;
@@ -183,13 +184,13 @@ static void name_lost(struct inode *inode)
 		altmmap_inodes_give(inode->i_sb);
 }
 
-/* The caller's reference to @dentry keeps the file from being evicted under the rig's lock. */
+/* The caller's reference to @dentry keeps the file from being evicted under csb->lock. */
 static int altmmap_unlink(struct inode *dir, struct dentry *dentry)
 {
 	struct altmmap_naming op = { ALTMMAP_EVENT_UNLINK, dentry, NULL, d_inode(dentry) };
-	struct altmmap_rig *rig = altmmap_rig(dir->i_sb);
-	int err = altmmap_naming_begin(rig, &op) ?:
-		  altmmap_naming_end(rig, &op, simple_unlink(dir, dentry));
+	struct altmmap_crash_sb *csb = altmmap_crash_sb(dir->i_sb);
+	int err = altmmap_naming_begin(csb, &op) ?:
+		  altmmap_naming_end(csb, &op, simple_unlink(dir, dentry));
 
 	if (!err)
 		name_lost(op.inode);
@@ -199,15 +200,16 @@ static int altmmap_unlink(struct inode *dir, struct dentry *dentry)
 static int altmmap_rmdir(struct inode *dir, struct dentry *dentry)
 {
 	struct altmmap_naming op = { ALTMMAP_EVENT_UNLINK, dentry, NULL, d_inode(dentry) };
-	struct altmmap_rig *rig = altmmap_rig(dir->i_sb);
+	struct altmmap_crash_sb *csb = altmmap_crash_sb(dir->i_sb);
 	int err;
 
 	/* What is bound to fail is no point to cut at. */
 	if (!simple_empty(dentry))
 		return -ENOTEMPTY;
-	err = altmmap_naming_begin(rig, &op) ?: altmmap_naming_end(rig, &op, simple_rmdir(dir, dentry));
+	err = altmmap_naming_begin(csb, &op) ?:
+	      altmmap_naming_end(csb, &op, simple_rmdir(dir, dentry));
 	if (!err)
-		altmmap_rig_sweep(rig, false);
+		altmmap_crash_sb_sweep(csb, false);
 	return err;
 }
 
@@ -233,7 +235,7 @@ static int altmmap_rename(struct mnt_idmap *idmap, struct inode *old_dir, struct
 {
 	u32 type = flags & RENAME_EXCHANGE ? ALTMMAP_EVENT_EXCHANGE : ALTMMAP_EVENT_RENAME;
 	struct altmmap_naming op = { type, old, new, d_inode(old) };
-	struct altmmap_rig *rig = altmmap_rig(old_dir->i_sb);
+	struct altmmap_crash_sb *csb = altmmap_crash_sb(old_dir->i_sb);
 	struct dentry *whiteout = NULL;
 	int err;
 
@@ -247,13 +249,13 @@ static int altmmap_rename(struct mnt_idmap *idmap, struct inode *old_dir, struct
 			return PTR_ERR(whiteout);
 	}
 
-	err = altmmap_naming_begin(rig, &op);
+	err = altmmap_naming_begin(csb, &op);
 	if (!err) {
 		err = simple_rename(idmap, old_dir, old, new_dir, new, flags & ~RENAME_WHITEOUT);
 		/* As on tmpfs, the name has two dentries until the VFS moves @old. */
 		if (!err && whiteout)
 			d_make_persistent(whiteout, op.whiteout);
-		altmmap_naming_end(rig, &op, err);
+		altmmap_naming_end(csb, &op, err);
 	}
 	dput(whiteout);
 	if (err)
@@ -261,7 +263,7 @@ static int altmmap_rename(struct mnt_idmap *idmap, struct inode *old_dir, struct
 	if (!err && type == ALTMMAP_EVENT_RENAME && d_really_is_positive(new))
 		name_lost(d_inode(new));
 	if (!err && d_is_dir(new))
-		altmmap_rig_sweep(rig, false);
+		altmmap_crash_sb_sweep(csb, false);
 	return err;
 }
 

@@ -121,7 +121,7 @@ struct inode *altmmap_inode_new(struct super_block *sb, const struct inode *dir,
 
 	inode->i_fop = altmmap_entry_points.file_ops;
 	inode->i_private = altmmap_object_new(inode, flags, super->quota);
-	if (inode->i_private && !altmmap_subject_new(altmmap_rig(sb), inode->i_private))
+	if (inode->i_private && !altmmap_crash_inode_new(altmmap_crash_sb(sb), inode->i_private))
 		return inode;
 	iput(inode);
 	return ERR_PTR(-ENOMEM);
@@ -149,7 +149,7 @@ void altmmap_foster_put(void)
 static void object_evict(struct altmmap_object *obj)
 {
 	might_alloc(GFP_KERNEL);
-	altmmap_subject_free(obj);
+	altmmap_crash_inode_free(obj);
 	altmmap_retire(obj);
 	altmmap_share_leave(obj);
 	altmmap_derived_end(obj);

@@ -4,7 +4,7 @@
 
 #include <linux/llist.h>
 
-#include "crash/rig.h"
+#include "crash/state.h"
 
 #define ALTMMAP_NO_LIMIT ULONG_MAX
 
@@ -24,7 +24,7 @@ struct altmmap_super {
 	bool noreflink;
 	bool inode64;
 	atomic_long_t last_ino;		/* with inode64 */
-	struct altmmap_rig rig;
+	struct altmmap_crash_sb csb;
 	struct llist_head dropped;	/* inodes that reclaim has left for @evictor to put */
 	struct work_struct evictor;
 };
@@ -48,9 +48,9 @@ static inline struct altmmap_super *altmmap_super(struct super_block *sb)
 	return sb->s_fs_info;
 }
 
-static inline struct altmmap_rig *altmmap_rig(struct super_block *sb)
+static inline struct altmmap_crash_sb *altmmap_crash_sb(struct super_block *sb)
 {
-	return &altmmap_super(sb)->rig;
+	return &altmmap_super(sb)->csb;
 }
 
 static inline bool altmmap_on_mount(const struct inode *inode)

@@ -135,9 +135,9 @@ int altmmap_show_options(struct seq_file *seq, struct dentry *root)
 		seq_printf(seq, ",nr_inodes=%lu", inodes == ALTMMAP_NO_LIMIT ? 0 : inodes);
 	if (super->inode64)
 		seq_puts(seq, ",inode64");
-	if (super->rig.flags & ALTMMAP_HUGE)
+	if (super->csb.flags & ALTMMAP_HUGE)
 		seq_puts(seq, ",huge");
-	if (super->rig.flags & ALTMMAP_UNTRACKED)
+	if (super->csb.flags & ALTMMAP_UNTRACKED)
 		seq_puts(seq, ",untracked");
 	if (READ_ONCE(super->noreflink))
 		seq_puts(seq, ",noreflink");
@@ -157,7 +157,7 @@ int altmmap_reconfigure(struct fs_context *fc)
 	struct altmmap_options *options = fc->fs_private;
 	unsigned long inodes = options->max_inodes;
 
-	if ((options->flags ^ super->rig.flags) & options->flags_given)
+	if ((options->flags ^ super->csb.flags) & options->flags_given)
 		return invalfc(fc, "'huge' and 'untracked' cannot change on remount");
 	if (options->inode64_given && options->inode64 != super->inode64)
 		return invalfc(fc, "'inode32' and 'inode64' cannot change on remount");

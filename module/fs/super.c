@@ -20,17 +20,17 @@ static struct kmem_cache *inode_cache;
 /* Called twice for each sync, the second time to wait. */
 static int altmmap_sync_fs(struct super_block *sb, int wait)
 {
-	struct altmmap_rig *rig = altmmap_rig(sb);
+	struct altmmap_crash_sb *csb = altmmap_crash_sb(sb);
 	struct altmmap_verdict verdict;
 	int err = 0;
 
 	if (!wait)
 		return 0;
-	verdict = altmmap_inject_judge(rig, NULL, ALTMMAP_SYNCS, 0, ALTMMAP_MAX_SIZE);
+	verdict = altmmap_inject_judge(csb, NULL, ALTMMAP_SYNCS, 0, ALTMMAP_MAX_SIZE);
 	if (verdict.lose)
-		altmmap_power_sync_rig(rig, ALTMMAP_EVENT_FAILED);
+		altmmap_power_sync_sb(csb, ALTMMAP_EVENT_FAILED);
 	else if (!verdict.err)
-		err = altmmap_power_sync_rig(rig, 0);
+		err = altmmap_power_sync_sb(csb, 0);
 	return altmmap_inject_serve(verdict) ?: err;
 }
 
@@ -113,8 +113,8 @@ static int altmmap_fill_super(struct super_block *sb, struct fs_context *fc)
 
 	if (!super)
 		return -ENOMEM;
-	altmmap_rig_init(&super->rig, options->flags);
-	super->rig.remove_privs = remove_privs;
+	altmmap_crash_sb_init(&super->csb, options->flags);
+	super->csb.remove_privs = remove_privs;
 	INIT_WORK(&super->evictor, evict_dropped);
 	sb->s_fs_info = super;
 	super->noreflink = options->noreflink;
@@ -148,8 +148,8 @@ static void altmmap_kill_sb(struct super_block *sb)
 	/* Unmounting syncs, and finds no dentry in use. */
 	if (super) {
 		flush_work(&super->evictor);
-		altmmap_rules_clear(&super->rig.rules);
-		altmmap_rig_sweep(&super->rig, true);
+		altmmap_rules_clear(&super->csb.rules);
+		altmmap_crash_sb_sweep(&super->csb, true);
 	}
 	altmmap_kill_tree(sb);
 	if (super)

@@ -40,7 +40,7 @@ static __always_inline struct altmmap_access fault_access(struct vm_fault *vmf)
 		.index = vmf->pgoff,
 		.kinds = ALTMMAP_READS | (notifies ? ALTMMAP_WRITES : 0),
 		/* Pairs with rule_enforce(). */
-		.rules_added = smp_load_acquire(&altmmap_subject(obj)->rules_added),
+		.rules_added = smp_load_acquire(&altmmap_crash_inode(obj)->rules_added),
 	};
 }
 
@@ -88,7 +88,7 @@ static vm_fault_t fault_inject(struct fault *fault)
 	if (!altmmap_pass_take(access, &err)) {
 		if (fault_may_not_wait(fault->vmf))
 			return VM_FAULT_RETRY;
-		verdict = altmmap_inject_judge(altmmap_subject(obj)->rig, obj, access->kinds,
+		verdict = altmmap_inject_judge(altmmap_crash_inode(obj)->csb, obj, access->kinds,
 					       pos, pos + PAGE_SIZE);
 		unlocked = verdict.delay_ms && fault_unlock(fault);
 		err = altmmap_inject_serve(verdict);
@@ -167,7 +167,7 @@ fault_admit(struct vm_fault *vmf, const struct altmmap_access *access, struct fo
 
 	if (access->index >= altmmap_end(obj))
 		return fault_error(obj, -ENXIO);
-	if (access->rules_added != READ_ONCE(altmmap_subject(obj)->rules_added))
+	if (access->rules_added != READ_ONCE(altmmap_crash_inode(obj)->rules_added))
 		return VM_FAULT_NOPAGE;
 	if (altmmap_poisoned(folio, access->index))
 		return VM_FAULT_HWPOISON;

@@ -6,7 +6,7 @@
  *
  *   altmmap_nodes_lock
  *   inode->i_rwsem			writers of the file; directories
- *     rig->lock			a superblock's objects, and all power state
+ *     csb->lock			a superblock's objects, and all power state
  *     mmap_lock, or a VMA's lock
  *       object->barrier		a clone's, then a backed lender's;
  *					an origin's, then its snapshot's
@@ -20,11 +20,11 @@
  *                       page table lock
  *             xarray locks, rules->lock, passes_lock, backing->lock, xattr_lock
  *
- * No user memory is touched under the barrier or a folio lock, unless faults
- * are disabled: the buffer may be a mapping of this very object. A fault
- * that has its folio locked may still try the barrier. The holder of any lock
- * down to the barrier may wait, killably, for a page to be loaded. Evicting an
- * object's inode takes locks from the rig's down, so reclaim never does that itself.
+ * No user memory is touched under the barrier or a folio lock, unless faults are disabled: the
+ * buffer may be a mapping of this very object. A fault that has its folio locked may still try
+ * the barrier. The holder of any lock down to the barrier may wait, killably, for a page to be
+ * loaded. Evicting an object's inode takes locks from csb->lock down, so reclaim never does
+ * that itself.
  */
 #ifndef ALTMMAP_OBJECT_H
 #define ALTMMAP_OBJECT_H
