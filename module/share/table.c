@@ -23,16 +23,16 @@
 #include "store/space.h"
 #include "store/unprotected.h"
 
-#define TWIG_BITS	4
-#define TWIG_SLOTS	(1 << TWIG_BITS)
-#define SLOTS_SIZE	(TWIG_SLOTS * sizeof(struct altmmap_twig *))
+#define TNODE_BITS	4
+#define TNODE_SLOTS	(1 << TNODE_BITS)
+#define SLOTS_SIZE	(TNODE_SLOTS * sizeof(struct altmmap_tnode *))
 #define ROOT_SHIFT	(BITS_PER_LONG - 1)
 #define BRANCH		1UL
 /* Nodes count as overhead. A cgroup is not charged: it might throttle the holder of the edit lock. */
-#define TWIG_GFP	(GFP_KERNEL | __GFP_NOFAIL)
+#define TNODE_GFP	(GFP_KERNEL | __GFP_NOFAIL)
 
 /**
- * struct altmmap_twig - a node
+ * struct altmmap_tnode - a node of a table
  * @refs: the slots and roots that point here
  * @shift: that of its span
  * @readers: its memory is charged to the pool's readers
@@ -40,16 +40,16 @@
  * @next: once dead, in its edit's list
  * @start: likewise, its first page
  */
-struct altmmap_twig {
+struct altmmap_tnode {
 	unsigned int refs;
 	u8 shift;
 	bool readers;
 	void *below;
-	struct altmmap_twig *next;
+	struct altmmap_tnode *next;
 	pgoff_t start;
 };
 
-static struct kmem_cache *twig_cache, *slots_cache;
+static struct kmem_cache *tnode_cache, *slots_cache;
 
 /* The pages of one node: from @start up to the next multiple of 1 << @shift. */
 struct span {
@@ -73,16 +73,16 @@ static bool span_within(struct span span, pgoff_t start, pgoff_t end)
 static unsigned int span_slot(struct span span, pgoff_t index)
 {
 	if (span.shift == ROOT_SHIFT)
-		return __fls(index | 1) / TWIG_BITS;
-	return (index >> (span.shift - TWIG_BITS)) % TWIG_SLOTS;
+		return __fls(index | 1) / TNODE_BITS;
+	return (index >> (span.shift - TNODE_BITS)) % TNODE_SLOTS;
 }
 
 static struct span span_child(struct span span, unsigned int slot)
 {
-	unsigned int shift = span.shift - TWIG_BITS;
+	unsigned int shift = span.shift - TNODE_BITS;
 
 	if (span.shift == ROOT_SHIFT)
-		return (struct span) { slot ? BIT(slot * TWIG_BITS) : 0, (slot + 1) * TWIG_BITS };
+		return (struct span) { slot ? BIT(slot * TNODE_BITS) : 0, (slot + 1) * TNODE_BITS };
 	return (struct span) { round_down(span.start, BIT(span.shift)) + ((pgoff_t)slot << shift), shift };
 }
 
@@ -91,34 +91,34 @@ static struct span span_child(struct span span, unsigned int slot)
 	for (unsigned int slot = span_slot(span, max_t(pgoff_t, from, (span).start)),		\
 	     last = span_slot(span, min_t(pgoff_t, to, span_end(span)) - 1); slot <= last; slot++)
 
-static void *twig_below(struct altmmap_twig *twig)
+static void *tnode_below(struct altmmap_tnode *tnode)
 {
-	return twig ? smp_load_acquire(&twig->below) : NULL; /* Pairs with twig_set(). */
+	return tnode ? smp_load_acquire(&tnode->below) : NULL; /* Pairs with tnode_set(). */
 }
 
-static void twig_set(struct altmmap_twig *twig, void *below)
+static void tnode_set(struct altmmap_tnode *tnode, void *below)
 {
-	smp_store_release(&twig->below, below); /* Publishes what it points to. */
+	smp_store_release(&tnode->below, below); /* Publishes what it points to. */
 }
 
-static struct altmmap_twig **below_slots(void *below)
+static struct altmmap_tnode **below_slots(void *below)
 {
 	return (unsigned long)below & BRANCH ? below - BRANCH : NULL;
 }
 
-/* twig_below() for a lookup. *@refs exceeds 1 once that has passed a node that is shared. */
-static __always_inline void *twig_visit(struct altmmap_twig *twig, unsigned int *refs)
+/* tnode_below() for a lookup. *@refs exceeds 1 once that has passed a node that is shared. */
+static __always_inline void *tnode_visit(struct altmmap_tnode *tnode, unsigned int *refs)
 {
 	/* A copy takes its children's references before it drops its original's. */
-	*refs |= twig ? smp_load_acquire(&twig->refs) : 0;
-	return twig_below(twig);
+	*refs |= tnode ? smp_load_acquire(&tnode->refs) : 0;
+	return tnode_below(tnode);
 }
 
 /* The caller holds rcu_read_lock(), and the answer is good for as long. */
 struct altmmap_place altmmap_table_find(struct altmmap_table *table, pgoff_t index)
 {
 	const struct span top = span_child(root_span, span_slot(root_span, index));
-	struct altmmap_twig *twig, **slots;
+	struct altmmap_tnode *tnode, **slots;
 	unsigned int refs, shift;
 	unsigned long version;
 	void *below;
@@ -127,36 +127,38 @@ struct altmmap_place altmmap_table_find(struct altmmap_table *table, pgoff_t ind
 		version = smp_load_acquire(&table->version); /* Pairs with slot_set(). */
 		refs = 0;
 		shift = ROOT_SHIFT;
-		twig = READ_ONCE(table->root);
-		below = twig_visit(twig, &refs);
+		tnode = READ_ONCE(table->root);
+		below = tnode_visit(tnode, &refs);
 		slots = below_slots(below);
 		if (slots) {
 			shift = top.shift;
-			twig = READ_ONCE(slots[span_slot(root_span, index)]);
-			while ((slots = below_slots(below = twig_visit(twig, &refs))) && shift) {
-				shift -= TWIG_BITS;
-				twig = READ_ONCE(slots[(index >> shift) % TWIG_SLOTS]);
+			tnode = READ_ONCE(slots[span_slot(root_span, index)]);
+			while ((slots = below_slots(below = tnode_visit(tnode, &refs))) && shift) {
+				shift -= TNODE_BITS;
+				tnode = READ_ONCE(slots[(index >> shift) % TNODE_SLOTS]);
 			}
 		}
 		smp_rmb(); /* Pairs with slot_set(). */
 	} while (version != READ_ONCE(table->version));
 
 	return (struct altmmap_place) { below, span_end((struct span) { index, shift }), refs > 1,
-					twig, version };
+					tnode, version };
 }
 
 /* Has @place been right ever since it was found, in this RCU section? May err towards no. */
 bool altmmap_place_holds(struct altmmap_table *table, const struct altmmap_place *place)
 {
 	smp_rmb(); /* A page is gone from its old home only after the table says so. */
-	return twig_below(place->leaf) == place->home && READ_ONCE(table->version) == place->version;
+	return tnode_below(place->leaf) == place->home &&
+	       READ_ONCE(table->version) == place->version;
 }
 
 /* Note where @a and @b, which are not one node, differ. Returns whether the batch is full. */
-static bool diff_fill(struct altmmap_diff *diff, struct altmmap_twig *a, struct altmmap_twig *b,
+static bool diff_fill(struct altmmap_diff *diff, struct altmmap_tnode *a, struct altmmap_tnode *b,
 		      struct span span)
 {
-	struct altmmap_twig **in_a = below_slots(twig_below(a)), **in_b = below_slots(twig_below(b));
+	struct altmmap_tnode **in_a = below_slots(tnode_below(a));
+	struct altmmap_tnode **in_b = below_slots(tnode_below(b));
 
 	if (!in_a && !in_b) {
 		diff->found[diff->nr].start = max(diff->index, span.start);
@@ -165,7 +167,7 @@ static bool diff_fill(struct altmmap_diff *diff, struct altmmap_twig *a, struct 
 		return ++diff->nr == ALTMMAP_DIFF_BATCH;
 	}
 	for_each_slot(slot, span, diff->index, diff->end) {
-		struct altmmap_twig *of_a = in_a ? in_a[slot] : a, *of_b = in_b ? in_b[slot] : b;
+		struct altmmap_tnode *of_a = in_a ? in_a[slot] : a, *of_b = in_b ? in_b[slot] : b;
 
 		if (of_a != of_b && diff_fill(diff, of_a, of_b, span_child(span, slot)))
 			return true;
@@ -196,82 +198,83 @@ bool altmmap_diff_next(struct altmmap_diff *diff, pgoff_t *start, pgoff_t *end)
 	return true;
 }
 
-static struct altmmap_twig *leaf_new(struct altmmap_edit *edit, struct span span,
-				     struct address_space *home)
+static struct altmmap_tnode *leaf_new(struct altmmap_edit *edit, struct span span,
+				      struct address_space *home)
 {
-	struct altmmap_twig *leaf = kmem_cache_alloc(twig_cache, TWIG_GFP);
+	struct altmmap_tnode *leaf = kmem_cache_alloc(tnode_cache, TNODE_GFP);
 
 	WRITE_ONCE(leaf->refs, 1);
 	leaf->shift = span.shift;
 	leaf->readers = altmmap_table_is_readers(edit->table);
-	twig_set(leaf, home);
+	tnode_set(leaf, home);
 	edit->bytes[leaf->readers] += sizeof(*leaf);
 	if (altmmap_space_shelf(home))
 		altmmap_shelf_get(altmmap_space_shelf(home));
 	return leaf;
 }
 
-/* Slots for @twig, which the caller fills by slot_init(). */
-static struct altmmap_twig **slots_new(struct altmmap_edit *edit, struct altmmap_twig *twig)
+/* Slots for @tnode, which the caller fills by slot_init(). */
+static struct altmmap_tnode **slots_new(struct altmmap_edit *edit, struct altmmap_tnode *tnode)
 {
-	edit->bytes[twig->readers] += SLOTS_SIZE;
-	return kmem_cache_alloc(slots_cache, TWIG_GFP);
+	edit->bytes[tnode->readers] += SLOTS_SIZE;
+	return kmem_cache_alloc(slots_cache, TNODE_GFP);
 }
 
-static void slot_init(struct altmmap_twig **slot, struct altmmap_twig *twig)
+static void slot_init(struct altmmap_tnode **slot, struct altmmap_tnode *tnode)
 {
-	smp_store_release(slot, twig); /* Publishes @twig, if only to a lookup that has strayed. */
+	/* Publishes @tnode, if only to a lookup that has strayed. */
+	smp_store_release(slot, tnode);
 }
 
-static struct altmmap_twig *twig_get(struct altmmap_twig *twig)
+static struct altmmap_tnode *tnode_get(struct altmmap_tnode *tnode)
 {
-	if (twig)
-		WRITE_ONCE(twig->refs, twig->refs + 1);
-	return twig;
+	if (tnode)
+		WRITE_ONCE(tnode->refs, tnode->refs + 1);
+	return tnode;
 }
 
 /* Returns whether that was the last reference. */
-static bool twig_put(struct altmmap_twig *twig)
+static bool tnode_put(struct altmmap_tnode *tnode)
 {
-	if (!twig)
+	if (!tnode)
 		return false;
-	smp_store_release(&twig->refs, twig->refs - 1); /* Pairs with altmmap_table_find(). */
-	return !twig->refs;
+	smp_store_release(&tnode->refs, tnode->refs - 1); /* Pairs with altmmap_table_find(). */
+	return !tnode->refs;
 }
 
-static void twig_free(struct altmmap_edit *edit, struct altmmap_twig *twig, struct span span)
+static void tnode_free(struct altmmap_edit *edit, struct altmmap_tnode *tnode, struct span span)
 {
-	struct altmmap_twig **slots = below_slots(twig->below);
+	struct altmmap_tnode **slots = below_slots(tnode->below);
 	unsigned int slot;
 
-	edit->bytes[twig->readers] -= sizeof(*twig) + (slots ? SLOTS_SIZE : 0);
+	edit->bytes[tnode->readers] -= sizeof(*tnode) + (slots ? SLOTS_SIZE : 0);
 	if (slots) {
-		for (slot = 0; slot < TWIG_SLOTS; slot++)
-			if (twig_put(slots[slot]))
-				twig_free(edit, slots[slot], span_child(span, slot));
+		for (slot = 0; slot < TNODE_SLOTS; slot++)
+			if (tnode_put(slots[slot]))
+				tnode_free(edit, slots[slot], span_child(span, slot));
 		kmem_cache_free(slots_cache, slots);
 		cond_resched();
-	} else if (altmmap_space_shelf(twig->below)) {
-		twig->start = span.start;
-		twig->next = NULL;
-		*edit->last_dead = twig;
-		edit->last_dead = &twig->next;
+	} else if (altmmap_space_shelf(tnode->below)) {
+		tnode->start = span.start;
+		tnode->next = NULL;
+		*edit->last_dead = tnode;
+		edit->last_dead = &tnode->next;
 		return;
 	}
-	kmem_cache_free(twig_cache, twig);
+	kmem_cache_free(tnode_cache, tnode);
 }
 
-/* Put @twig, with its reference, in a slot that only the edit's table reaches. */
-static void slot_set(struct altmmap_edit *edit, struct altmmap_twig **slot, struct span span,
-		     struct altmmap_twig *twig)
+/* Put @tnode, with its reference, in a slot that only the edit's table reaches. */
+static void slot_set(struct altmmap_edit *edit, struct altmmap_tnode **slot, struct span span,
+		     struct altmmap_tnode *tnode)
 {
-	struct altmmap_twig *old = *slot;
+	struct altmmap_tnode *old = *slot;
 
-	slot_init(slot, twig);
+	slot_init(slot, tnode);
 	smp_store_release(&edit->table->version, edit->table->version + 1); /* After the slot. */
 	smp_wmb(); /* Before the old node can change. Pairs with altmmap_table_find(). */
-	if (twig_put(old))
-		twig_free(edit, old, span);
+	if (tnode_put(old))
+		tnode_free(edit, old, span);
 }
 
 /* The first page of a range under a leaf for @home that may hold data, or @end. */
@@ -288,18 +291,18 @@ pgoff_t altmmap_home_next_data(struct address_space *home, pgoff_t index, pgoff_
 }
 
 /*
- * Make a branch of the leaf @twig, and return its slots. Where there are only holes under a
+ * Make a branch of the leaf @tnode, and return its slots. Where there are only holes under a
  * @shared leaf, they need no leaves: their object cannot fill one without an edit.
  */
-static struct altmmap_twig **twig_split(struct altmmap_edit *edit, struct altmmap_twig *twig,
-					struct span span, bool shared)
+static struct altmmap_tnode **tnode_split(struct altmmap_edit *edit, struct altmmap_tnode *tnode,
+					  struct span span, bool shared)
 {
-	struct altmmap_twig **slots = slots_new(edit, twig);
-	struct address_space *home = twig->below;
-	bool sparse = shared && span.shift > TWIG_BITS;
+	struct altmmap_tnode **slots = slots_new(edit, tnode);
+	struct address_space *home = tnode->below;
+	bool sparse = shared && span.shift > TNODE_BITS;
 	unsigned int i;
 
-	for (i = 0; i < TWIG_SLOTS; i++)
+	for (i = 0; i < TNODE_SLOTS; i++)
 		slot_init(&slots[i], NULL);
 	for_each_slot(slot, span, 0, ALTMMAP_END) {
 		struct span child = span_child(span, slot);
@@ -308,48 +311,49 @@ static struct altmmap_twig **twig_split(struct altmmap_edit *edit, struct altmma
 		if (sparse ? altmmap_home_next_data(home, child.start, end) < end : !!home)
 			slot_init(&slots[slot], leaf_new(edit, child, home));
 	}
-	twig_set(twig, (void *)slots + BRANCH);
+	tnode_set(tnode, (void *)slots + BRANCH);
 	/* The new leaves have references, so this is not the last. */
 	altmmap_shelf_put(altmmap_space_shelf(home));
 	return slots;
 }
 
 /* Make *@slot a branch that the edit's table has to itself, and return its slots. */
-static struct altmmap_twig **slot_unshare(struct altmmap_edit *edit, struct altmmap_twig **slot,
-					  struct span span)
+static struct altmmap_tnode **slot_unshare(struct altmmap_edit *edit, struct altmmap_tnode **slot,
+					   struct span span)
 {
-	struct altmmap_twig *copy, **slots, **old = NULL;
+	struct altmmap_tnode *copy, **slots, **old = NULL;
 	unsigned int i;
 
 	if (*slot)
-		old = below_slots((*slot)->below) ?: twig_split(edit, *slot, span, (*slot)->refs > 1);
+		old = below_slots((*slot)->below) ?:
+		      tnode_split(edit, *slot, span, (*slot)->refs > 1);
 	if (old && (*slot)->refs == 1)
 		return old;
 
 	copy = leaf_new(edit, span, NULL);
 	slots = slots_new(edit, copy);
-	for (i = 0; i < TWIG_SLOTS; i++)
-		slot_init(&slots[i], old ? twig_get(old[i]) : NULL);
-	twig_set(copy, (void *)slots + BRANCH);
+	for (i = 0; i < TNODE_SLOTS; i++)
+		slot_init(&slots[i], old ? tnode_get(old[i]) : NULL);
+	tnode_set(copy, (void *)slots + BRANCH);
 	slot_set(edit, slot, span, copy);
 	return slots;
 }
 
-static void assign(struct altmmap_edit *edit, struct altmmap_twig **slot, struct span span,
+static void assign(struct altmmap_edit *edit, struct altmmap_tnode **slot, struct span span,
 		   pgoff_t start, pgoff_t end, struct address_space *home)
 {
-	struct altmmap_twig *twig = *slot, **slots;
+	struct altmmap_tnode *tnode = *slot, **slots;
 	bool within = span_within(span, start, end);
-	void *below = twig ? twig->below : NULL;
+	void *below = tnode ? tnode->below : NULL;
 
-	if (below == home && (home || !twig))
+	if (below == home && (home || !tnode))
 		return;
 	if (within && (!home || !below_slots(below))) {
 		slot_set(edit, slot, span, home ? leaf_new(edit, span, home) : NULL);
 		return;
 	}
 	/* An object's own leaf may cover holes, and this one is not worth a split. */
-	if (!home && twig->refs == 1 && below == &edit->table->obj->mapping)
+	if (!home && tnode->refs == 1 && below == &edit->table->obj->mapping)
 		return;
 
 	slots = slot_unshare(edit, slot, span);
@@ -376,27 +380,27 @@ void altmmap_edit_reset(struct altmmap_edit *edit, struct address_space *home)
 	slot_set(edit, &edit->table->root, root_span, home ? leaf_new(edit, root_span, home) : NULL);
 }
 
-static void redirect(struct altmmap_edit *edit, struct altmmap_twig *twig, struct span span,
+static void redirect(struct altmmap_edit *edit, struct altmmap_tnode *tnode, struct span span,
 		     bool shared, pgoff_t start, pgoff_t end, struct altmmap_shelf *to)
 {
-	struct altmmap_twig **slots;
+	struct altmmap_tnode **slots;
 
-	if (!twig)
+	if (!tnode)
 		return;
-	shared |= twig->refs > 1;
-	if (!below_slots(twig->below)) {
-		if (twig->below != &edit->table->obj->mapping || !(shared || to))
+	shared |= tnode->refs > 1;
+	if (!below_slots(tnode->below)) {
+		if (tnode->below != &edit->table->obj->mapping || !(shared || to))
 			return;
 		if (span_within(span, start, end)) {
-			twig_set(twig, to ? &altmmap_shelf_get(to)->space : NULL);
+			tnode_set(tnode, to ? &altmmap_shelf_get(to)->space : NULL);
 			return;
 		}
 	}
 
-	slots = below_slots(twig->below) ?: twig_split(edit, twig, span, shared);
+	slots = below_slots(tnode->below) ?: tnode_split(edit, tnode, span, shared);
 	for_each_slot(i, span, start, end)
 		redirect(edit, slots[i], span_child(span, i), shared, start, end, to);
-	if (span.shift > TWIG_BITS && span_within(span, start, end))
+	if (span.shift > TNODE_BITS && span_within(span, start, end))
 		cond_resched();
 }
 
@@ -411,19 +415,19 @@ void altmmap_edit_redirect(struct altmmap_edit *edit, pgoff_t start, pgoff_t end
 		redirect(edit, edit->table->root, root_span, false, start, end, to);
 }
 
-/* The slots of @twig, which may be a leaf or a hole. @shared is as for twig_split(). */
-static struct altmmap_twig **source_slots(struct altmmap_edit *edit, struct altmmap_twig *twig,
-					  struct span span, bool shared)
+/* The slots of @tnode, which may be a leaf or a hole. @shared is as for tnode_split(). */
+static struct altmmap_tnode **source_slots(struct altmmap_edit *edit, struct altmmap_tnode *tnode,
+					   struct span span, bool shared)
 {
-	static struct altmmap_twig *holes[TWIG_SLOTS];
+	static struct altmmap_tnode *holes[TNODE_SLOTS];
 
-	return !twig ? holes : below_slots(twig->below) ?: twig_split(edit, twig, span, shared);
+	return !tnode ? holes : below_slots(tnode->below) ?: tnode_split(edit, tnode, span, shared);
 }
 
-static void graft(struct altmmap_edit *edit, struct altmmap_twig **slot, struct altmmap_twig *from,
-		  struct span span, pgoff_t start, pgoff_t end)
+static void graft(struct altmmap_edit *edit, struct altmmap_tnode **slot,
+		  struct altmmap_tnode *from, struct span span, pgoff_t start, pgoff_t end)
 {
-	struct altmmap_twig **slots, **source;
+	struct altmmap_tnode **slots, **source;
 
 	if (*slot == from)
 		return;
@@ -436,7 +440,7 @@ static void graft(struct altmmap_edit *edit, struct altmmap_twig **slot, struct 
 		if (memcmp(slots, source, SLOTS_SIZE))
 			return;
 	}
-	slot_set(edit, slot, span, twig_get(from));
+	slot_set(edit, slot, span, tnode_get(from));
 }
 
 /*
@@ -451,15 +455,16 @@ void altmmap_edit_graft(struct altmmap_edit *edit, struct altmmap_table *from, p
 }
 
 /* *@first is the first unprotected page of @obj that the walk has not passed. */
-static void rejoin(struct altmmap_edit *edit, struct altmmap_twig **slot, struct altmmap_twig *from,
-		   struct span span, struct altmmap_object *obj, pgoff_t *first)
+static void rejoin(struct altmmap_edit *edit, struct altmmap_tnode **slot,
+		   struct altmmap_tnode *from, struct span span, struct altmmap_object *obj,
+		   pgoff_t *first)
 {
-	struct altmmap_twig **slots, **source;
+	struct altmmap_tnode **slots, **source;
 
 	if (*first < span.start)
 		*first = altmmap_unprotected_first(obj, span.start);
 	if (*first >= span_end(span)) {
-		slot_set(edit, slot, span, twig_get(from));
+		slot_set(edit, slot, span, tnode_get(from));
 	} else if (span.shift) {
 		/* An unprotected hole keeps its leaf, since it can be filled without an edit. */
 		source = source_slots(edit, from, span, false);
@@ -505,7 +510,7 @@ void altmmap_edit_unlock(struct altmmap_edit *edit)
  */
 struct altmmap_shelf *altmmap_edit_reap(struct altmmap_edit *edit, pgoff_t *start, pgoff_t *end)
 {
-	struct altmmap_twig *leaf = edit->dead;
+	struct altmmap_tnode *leaf = edit->dead;
 	struct altmmap_shelf *shelf;
 
 	if (!leaf)
@@ -516,7 +521,7 @@ struct altmmap_shelf *altmmap_edit_reap(struct altmmap_edit *edit, pgoff_t *star
 	while ((leaf = edit->dead) && leaf->below == &shelf->space && leaf->start == *end) {
 		*end = span_end((struct span) { leaf->start, leaf->shift });
 		edit->dead = leaf->next;
-		kmem_cache_free(twig_cache, leaf);
+		kmem_cache_free(tnode_cache, leaf);
 		altmmap_shelf_put(shelf);
 		cond_resched();
 	}
@@ -525,9 +530,9 @@ struct altmmap_shelf *altmmap_edit_reap(struct altmmap_edit *edit, pgoff_t *star
 
 int __init altmmap_table_init(void)
 {
-	twig_cache = KMEM_CACHE(altmmap_twig, SLAB_TYPESAFE_BY_RCU);
+	tnode_cache = KMEM_CACHE(altmmap_tnode, SLAB_TYPESAFE_BY_RCU);
 	slots_cache = kmem_cache_create("altmmap_slots", SLOTS_SIZE, 0, SLAB_TYPESAFE_BY_RCU, NULL);
-	if (twig_cache && slots_cache)
+	if (tnode_cache && slots_cache)
 		return 0;
 	altmmap_table_exit();
 	return -ENOMEM;
@@ -536,5 +541,5 @@ int __init altmmap_table_init(void)
 void altmmap_table_exit(void)
 {
 	kmem_cache_destroy(slots_cache);
-	kmem_cache_destroy(twig_cache);
+	kmem_cache_destroy(tnode_cache);
 }

@@ -5,7 +5,7 @@
 #include "share/pool.h"
 #include "share/shelf.h"
 
-struct altmmap_twig;
+struct altmmap_tnode;
 
 /**
  * struct altmmap_table - where each page of an object is, or was at some instant
@@ -19,7 +19,7 @@ struct altmmap_twig;
  * @size: for a checkpoint, the object's at the time
  */
 struct altmmap_table {
-	struct altmmap_twig *root;
+	struct altmmap_tnode *root;
 	unsigned long version;
 	struct altmmap_pool *pool;
 	struct altmmap_quota *quota;
@@ -41,7 +41,7 @@ struct altmmap_place {
 	struct address_space *home;
 	pgoff_t end;
 	bool shared;
-	struct altmmap_twig *leaf;
+	struct altmmap_tnode *leaf;
 	unsigned long version;
 };
 
@@ -89,7 +89,7 @@ static inline struct altmmap_place altmmap_table_look(struct altmmap_table *tabl
 struct altmmap_edit {
 	struct altmmap_table *table;
 	long bytes[2];				/* for the pool's quota, and its readers' */
-	struct altmmap_twig *dead, **last_dead;	/* leaves that had pages on shelves */
+	struct altmmap_tnode *dead, **last_dead;	/* leaves that had pages on shelves */
 };
 
 void altmmap_edit_begin(struct altmmap_edit *edit, struct altmmap_table *table);
