@@ -10,9 +10,9 @@
 
 static pgoff_t ranges_limit(const struct altmmap_ranges *set, pgoff_t index, pgoff_t end)
 {
-	struct altmmap_run *run = altmmap_ranges_find(set, index);
+	struct altmmap_interval *iv = altmmap_ranges_find(set, index);
 
-	return run ? min(run->start, end) : end;
+	return iv ? min(iv->start, end) : end;
 }
 
 /* Where the file's valid pages from @index on end; not above @index if it is a hole. */
@@ -51,11 +51,11 @@ static int cache_hold(struct altmmap_object *obj, struct folio *folio)
 
 static void cache_settle(struct altmmap_object *obj, bool keep)
 {
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 	pgoff_t index;
 
-	altmmap_ranges_for_each(run, &altmmap_cache(obj)->held) {
-		for (index = run->start; !keep && index < run->end; index++) {
+	altmmap_ranges_for_each(iv, &altmmap_cache(obj)->held) {
+		for (index = iv->start; !keep && index < iv->end; index++) {
 			altmmap_store_mark(obj, index, ALTMMAP_MARK_DIRTY, false);
 			altmmap_store_mark(obj, index, ALTMMAP_MARK_CLEAN, true);
 			cond_resched();
@@ -67,21 +67,21 @@ static void cache_settle(struct altmmap_object *obj, bool keep)
 /* A walk over the pages that are shared, and that the file has data for. */
 struct sweep {
 	pgoff_t end;
-	struct altmmap_span data;	/* the file's run that was last found */
+	struct altmmap_span data;	/* the file's data that was last found */
 };
 
 /* The walk's next page from @index on, or its end. */
 static pgoff_t sweep_next(struct altmmap_object *obj, struct sweep *sweep, pgoff_t index)
 {
 	struct altmmap_cache *cache = altmmap_cache(obj);
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 
 	while ((index = altmmap_next_shared(obj, index, sweep->end)) < sweep->end) {
 		if (!altmmap_in_file(obj, index)) {
-			run = altmmap_ranges_find(&cache->gone, index);
-			if (!run || run->start > index)
-				run = altmmap_ranges_find(&cache->going, index);
-			index = run->end;
+			iv = altmmap_ranges_find(&cache->gone, index);
+			if (!iv || iv->start > index)
+				iv = altmmap_ranges_find(&cache->going, index);
+			index = iv->end;
 			continue;
 		}
 		if (index >= sweep->data.end)

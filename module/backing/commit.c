@@ -28,13 +28,13 @@ struct commit {
 /* Mark the pages of a commit that is over, unless they are dirty again. */
 static void commit_mark(struct altmmap_object *obj, struct commit *commit, bool done)
 {
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 	struct folio *folio;
 	pgoff_t index;
 
-	altmmap_ranges_for_each(run, &commit->pages) {
-		index = run->start;
-		while ((folio = altmmap_store_next(obj, &index, run->end, XA_PRESENT))) {
+	altmmap_ranges_for_each(iv, &commit->pages) {
+		index = iv->start;
+		while ((folio = altmmap_store_next(obj, &index, iv->end, XA_PRESENT))) {
 			if (!done)
 				altmmap_cache_dirty(obj, folio);
 			else if (!altmmap_store_marked(obj, folio->index, ALTMMAP_MARK_DIRTY))
@@ -104,22 +104,22 @@ static int commit_record(struct altmmap_backing *backing, struct commit *commit,
 	return err ?: altmmap_room_note(&commit->room, journal->data, &record);
 }
 
-/* Record what was punched between two runs of data. The file's own holes need nothing. */
+/* Record what was punched between two intervals of data. The file's own holes need nothing. */
 static int commit_write_zeroes(struct altmmap_backing *backing, struct commit *commit,
 			       pgoff_t index, pgoff_t end)
 {
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 	pgoff_t stop;
 	int err = 0;
 
-	while (!err && (run = altmmap_ranges_find(&backing->cache.going, index))) {
-		index = max(index, run->start);
+	while (!err && (iv = altmmap_ranges_find(&backing->cache.going, index))) {
+		index = max(index, iv->start);
 		if (index < end)
 			index = altmmap_disk_next_data(backing->cache.file,
 						       altmmap_bytes(index)) >> PAGE_SHIFT;
 		if (index >= end)
 			break;
-		stop = min3(run->end, end, index + RECORD_MAX / PAGE_SIZE);
+		stop = min3(iv->end, end, index + RECORD_MAX / PAGE_SIZE);
 		if (index < stop)
 			err = commit_record(backing, commit, index, stop, false);
 		index = max(index, stop);
@@ -131,15 +131,15 @@ static int commit_write_zeroes(struct altmmap_backing *backing, struct commit *c
 static int commit_write(struct altmmap_backing *backing, struct commit *commit)
 {
 	pgoff_t index = 0, stop, end = altmmap_pages(commit->checkpoint.size);
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 	int err;
 
 	err = altmmap_journal_begin(&backing->journal, backing->cache.size,
 				    commit->checkpoint.size);
-	altmmap_ranges_for_each(run, &commit->pages) {
-		err = err ?: commit_write_zeroes(backing, commit, index, min(run->start, end));
-		for (index = run->start; !err && index < min(run->end, end); index = stop) {
-			stop = min3(run->end, end, index + RECORD_MAX / PAGE_SIZE);
+	altmmap_ranges_for_each(iv, &commit->pages) {
+		err = err ?: commit_write_zeroes(backing, commit, index, min(iv->start, end));
+		for (index = iv->start; !err && index < min(iv->end, end); index = stop) {
+			stop = min3(iv->end, end, index + RECORD_MAX / PAGE_SIZE);
 			err = commit_record(backing, commit, index, stop, true);
 			cond_resched();
 		}
@@ -202,10 +202,10 @@ static int commit_apply(struct altmmap_backing *backing)
 /* The file's page cache would be a second copy of the store. */
 static void commit_uncache(struct altmmap_backing *backing, struct commit *commit)
 {
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 
-	altmmap_ranges_for_each(run, &commit->pages)
-		altmmap_disk_uncache(backing->journal.data, run->start, run->end);
+	altmmap_ranges_for_each(iv, &commit->pages)
+		altmmap_disk_uncache(backing->journal.data, iv->start, iv->end);
 }
 
 static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit)
@@ -236,10 +236,10 @@ static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit
 
 static void commit_forget_prints(struct altmmap_cache *cache, const struct altmmap_ranges *pages)
 {
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 
-	altmmap_ranges_for_each(run, pages)
-		altmmap_prints_forget(cache, run->start, run->end);
+	altmmap_ranges_for_each(iv, pages)
+		altmmap_prints_forget(cache, iv->start, iv->end);
 }
 
 /* The file has moved on to the journal's commit. Under the barrier. */

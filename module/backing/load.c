@@ -268,7 +268,7 @@ static int load_exclusive(struct altmmap_object *obj, pgoff_t index)
 	return err;
 }
 
-/* Narrow the load to the file's next run of data. What cannot be told counts as data. */
+/* Narrow the load to the file's next range of data. What cannot be told counts as data. */
 static void seek_work(struct work_struct *work)
 {
 	struct load *load = container_of(work, struct load, work);
@@ -282,7 +282,7 @@ static void seek_work(struct work_struct *work)
 	load_finish(load);
 }
 
-/* The next run of the file, from @index on, that is worth loading. Under the barrier. */
+/* The next range of the file, from @index on, that is worth loading. Under the barrier. */
 struct altmmap_span altmmap_load_seek(struct altmmap_object *obj, pgoff_t index)
 {
 	struct load *load = kzalloc(sizeof(*load), GFP_KERNEL_ACCOUNT);

@@ -24,7 +24,7 @@ void altmmap_revert(struct altmmap_object *obj)
 	struct altmmap_cache *cache = altmmap_cache(obj);
 	pgoff_t index = 0, end = altmmap_pages(cache->size);
 	loff_t size = obj->size;
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 
 	altmmap_barrier_protect(obj, 0, ALTMMAP_END);
 	/* As for any shrink, no fault gets a page past the new size from here on. */
@@ -33,8 +33,8 @@ void altmmap_revert(struct altmmap_object *obj)
 
 	for (; index < end && xa_find(&obj->mapping.i_pages, &index, end - 1, ALTMMAP_MARK_DIRTY); index++)
 		revert_range(obj, index, index + 1);
-	altmmap_ranges_for_each(run, &cache->gone)
-		revert_range(obj, min(run->start, end), min(run->end, end));
+	altmmap_ranges_for_each(iv, &cache->gone)
+		revert_range(obj, min(iv->start, end), min(iv->end, end));
 	altmmap_ranges_clear(&cache->gone);
 	cache->epoch++;
 

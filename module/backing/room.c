@@ -41,13 +41,13 @@ int altmmap_room_note(struct altmmap_room *room, struct file *file,
 static int fallocate_each(struct file *file, int mode, const struct altmmap_ranges *pages,
 			  loff_t size)
 {
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 	loff_t from, to;
 	int err = 0;
 
-	altmmap_ranges_for_each(run, pages) {
-		from = altmmap_bytes(run->start);
-		to = min(altmmap_bytes(run->end), size);
+	altmmap_ranges_for_each(iv, pages) {
+		from = altmmap_bytes(iv->start);
+		to = min(altmmap_bytes(iv->end), size);
 		if (!err && from < to)
 			err = vfs_fallocate(file, mode | FALLOC_FL_KEEP_SIZE, from, to - from);
 		cond_resched();
@@ -69,13 +69,13 @@ static bool disk_has(struct file *file, u64 bytes)
 static int room_guess(struct altmmap_journal *journal, const struct altmmap_ranges *pages)
 {
 	struct super_block *sb = altmmap_disk_inode(journal->data)->i_sb;
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 	u64 bytes = 0;
 	int err;
 
-	/* A block more for each run, and a share, for the filesystem's own records. */
-	altmmap_ranges_for_each(run, pages)
-		bytes += altmmap_bytes(run->end - run->start + 1);
+	/* A block more for each interval, and a share, for the filesystem's own records. */
+	altmmap_ranges_for_each(iv, pages)
+		bytes += altmmap_bytes(iv->end - iv->start + 1);
 	bytes += bytes / 64;
 	if (disk_has(journal->data, bytes + journal->length))
 		return 0;
@@ -92,11 +92,11 @@ int altmmap_room_take(struct altmmap_room *room, struct altmmap_journal *journal
 {
 	/* Where files can share blocks, overwriting may need new ones too. */
 	bool shares = altmmap_disk_inode(journal->data)->i_fop->remap_file_range;
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 	int err;
 
-	altmmap_ranges_for_each(run, &room->holes) {
-		err = altmmap_blocks_sort(journal->data, run->start, run->end, &room->reserved,
+	altmmap_ranges_for_each(iv, &room->holes) {
+		err = altmmap_blocks_sort(journal->data, iv->start, iv->end, &room->reserved,
 					  &room->bare);
 		if (err)
 			return err;
@@ -117,12 +117,13 @@ static void room_note_past_end(struct altmmap_room *room, struct altmmap_journal
 {
 	pgoff_t index = altmmap_pages(journal->old_size);
 	struct altmmap_ranges rest = {};
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 
-	while ((run = altmmap_ranges_find(&room->bare, index))) {
-		if (index < run->start)
-			altmmap_blocks_sort(journal->data, index, run->start, &room->reserved, &rest);
-		index = run->end;
+	while ((iv = altmmap_ranges_find(&room->bare, index))) {
+		if (index < iv->start)
+			altmmap_blocks_sort(journal->data, index, iv->start,
+					    &room->reserved, &rest);
+		index = iv->end;
 	}
 	altmmap_blocks_sort(journal->data, index, altmmap_pages(ALTMMAP_MAX_SIZE), &room->reserved, &rest);
 	altmmap_ranges_clear(&rest);

@@ -40,11 +40,11 @@ static void durable_undrop(struct altmmap_armed *armed, unsigned long index, pgo
 static void durable_catch_up(struct altmmap_armed *armed)
 {
 	struct altmmap_watch *watch = &armed->watch;
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 
 	durable_undrop(armed, watch->spill_start, watch->spill_end);
-	altmmap_ranges_for_each(run, &watch->changed) {
-		durable_undrop(armed, run->start, run->end);
+	altmmap_ranges_for_each(iv, &watch->changed) {
+		durable_undrop(armed, iv->start, iv->end);
 		cond_resched();
 	}
 	altmmap_watch_clear(watch);

@@ -103,12 +103,12 @@ int altmmap_record_start(struct altmmap_armed *armed)
 static int record_watched(struct altmmap_armed *armed)
 {
 	struct altmmap_watch *watch = &armed->watch;
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 	int err = record_range(armed, altmmap_bytes(watch->spill_start),
 			       altmmap_bytes(watch->spill_end));
 
-	altmmap_ranges_for_each(run, &watch->changed)
-		err = err ?: record_range(armed, altmmap_bytes(run->start), altmmap_bytes(run->end));
+	altmmap_ranges_for_each(iv, &watch->changed)
+		err = err ?: record_range(armed, altmmap_bytes(iv->start), altmmap_bytes(iv->end));
 	if (!err)
 		altmmap_watch_clear(watch);
 	return err;

@@ -140,7 +140,7 @@ static int checkpoint_take(struct altmmap_object *obj, struct altmmap_table *che
 	int err = obj->member ? 0 : member_found(obj);
 	struct altmmap_table *table;
 	struct altmmap_quota *quota;
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 
 	if (err)
 		return err;
@@ -157,8 +157,8 @@ static int checkpoint_take(struct altmmap_object *obj, struct altmmap_table *che
 	if (!only)
 		table_graft(checkpoint, table, 0, ALTMMAP_END);
 	else
-		altmmap_ranges_for_each(run, only)
-			table_graft(checkpoint, table, run->start, run->end);
+		altmmap_ranges_for_each(iv, only)
+			table_graft(checkpoint, table, iv->start, iv->end);
 	return save_unprotected(obj, 0, ALTMMAP_END);
 }
 

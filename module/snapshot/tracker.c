@@ -48,12 +48,12 @@ static int copy_ranges(struct altmmap_range __user *user, struct altmmap_ranges 
 {
 	struct altmmap_range batch[COPY_BATCH];
 	unsigned long done = 0;
-	struct altmmap_run *run;
+	struct altmmap_interval *iv;
 	unsigned int nr = 0;
 
-	altmmap_ranges_for_each(run, set) {
-		batch[nr].offset = altmmap_bytes(run->start);
-		batch[nr].length = altmmap_bytes(run->end - run->start);
+	altmmap_ranges_for_each(iv, set) {
+		batch[nr].offset = altmmap_bytes(iv->start);
+		batch[nr].length = altmmap_bytes(iv->end - iv->start);
 		if (++nr < COPY_BATCH && done + nr < set->nr)
 			continue;
 		if (copy_to_user(user + done, batch, nr * sizeof(*batch)))

@@ -22,8 +22,8 @@
 #include "store/trace.h"
 #include "store/unprotected.h"
 
-#define WATCH_MAX_RUNS	(1UL << 20)
-#define SECOND_LOOKS	6
+#define WATCH_MAX_INTERVALS	(1UL << 20)
+#define SECOND_LOOKS		6
 
 /*
  * The page at @index is about to change, or all of @folio if that is huge. With
@@ -99,7 +99,7 @@ void altmmap_barrier_report(struct altmmap_object *obj, pgoff_t start, pgoff_t e
 
 	obj->reports++;
 	list_for_each_entry(watch, &obj->watches, link) {
-		if (watch->changed.nr < WATCH_MAX_RUNS &&
+		if (watch->changed.nr < WATCH_MAX_INTERVALS &&
 		    !altmmap_ranges_add(&watch->changed, start, end))
 			continue;
 		watch->spill_start = watch->spill_end ? min(watch->spill_start, start) : start;
