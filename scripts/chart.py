@@ -3,6 +3,8 @@
 """Turn the output of altmmap-bench into a chart, and print it as Markdown tables.
 
     scripts/chart.py build/bench.txt --svg docs/performance.svg
+
+The tables have every row. The chart compares each subject with the fastest peer of its own kind.
 """
 
 import argparse
@@ -44,6 +46,12 @@ class Row:
             return ours.name, theirs.name
         return f"{ours.name}, {ours.mib} MiB", f"{theirs.name}, {theirs.mib} MiB"
 
+    def like_with_like(self) -> bool:
+        """Whether altmmap meets another method here, with pages of the same size."""
+        ours, theirs = self.subject.name, self.peer.name
+        return (self.speed_up != "-" and ours != theirs and not ours.startswith("floor-")
+                and ours.endswith("huge") == theirs.endswith("huge"))
+
     def ratio(self) -> float:
         """The printed speed-up, unless that was rounded to nothing."""
         return (float(self.speed_up.rstrip("x"))
@@ -57,6 +65,12 @@ class Case:
     title: str
     unit: str
     rows: list[Row] = field(default_factory=list)
+
+    def hardest_rows(self) -> list[Row]:
+        """For each subject, the row of the fastest peer that is like it."""
+        fair = [row for row in self.rows if row.like_with_like()]
+        return [min((row for row in fair if row.subject.name == name), key=Row.ratio)
+                for name in dict.fromkeys(row.subject.name for row in fair)]
 
 
 def parse(text: str) -> tuple[dict[str, str], list[Case]]:
@@ -118,11 +132,12 @@ def box(x1: float, x2: float, y: int, height: int, colour: str) -> str:
 
 
 def svg(about: dict[str, str], cases: list[Case]) -> str:
-    """One bar per row, from 1x to its speed-up, on a logarithmic axis."""
-    charted = [(case.title, rows) for case in cases
-               if (rows := [row for row in case.rows if row.speed_up != "-"])]
+    """One bar per subject, from 1x to its speed-up, on a logarithmic axis."""
+    # What follows a semicolon in a title is about rows and columns that the chart leaves out.
+    charted = [(case.title.partition(";")[0], rows) for case in cases
+               if (rows := case.hardest_rows())]
     if not charted:
-        raise ValueError("it has no speed-up to chart")
+        raise ValueError("it has no speed-up over a like peer to chart")
     ratios = [row.ratio() for _, rows in charted for row in rows]
     low = math.floor(math.log2(min(*ratios, 0.25)))
     high = math.ceil(math.log2(max(*ratios, 4)))
@@ -153,7 +168,7 @@ def svg(about: dict[str, str], cases: list[Case]) -> str:
         (f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {y + LINE}" '
          f'font-family="sans-serif" font-size="12" fill="{INK}">'),
         box(0, WIDTH, 0, y + LINE, "#fff"),
-        label(12, 24, "Speed-up over each peer", weight="bold"),
+        label(12, 24, "Speed-up over the fastest peer with pages of the same size", weight="bold"),
         label(12, 42, describe(about)),
         *axis, *body, "</svg>\n"])
 
