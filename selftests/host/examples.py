@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Run the examples of a Markdown page in one guest, and print TAP.
+"""Run the examples of Markdown pages, each page in a guest of its own, and print TAP.
 
 A code block whose first line is a comment with a file's name is saved as that
 file. In a console block, "$ " starts a command and the rest is its output, where
@@ -17,9 +17,9 @@ MARK = "@@@@ next command\n"
 TOP = Path(__file__).resolve().parents[2]
 
 
-def extract(page, directory):
+def extract(page: str, directory: Path) -> list[tuple[str, str]]:
     """Save the page's files, and return its commands with their output."""
-    steps = []
+    steps: list[tuple[str, str]] = []
     for kind, body in re.findall(r"^```(\w+)\n(.*?)^```$", page, re.MULTILINE | re.DOTALL):
         if name := re.match(r"(?:/\*|#) (\w+\.\w+)", body):
             (directory / name[1]).write_text(body)
@@ -28,13 +28,13 @@ def extract(page, directory):
     return steps
 
 
-def matches(expected, output):
+def matches(expected: str, output: str) -> bool:
     pattern = "".join(r"(?:.*\n)*" if line == "...\n" else re.escape(line).replace(r"\.\.\.", ".*")
                       for line in expected.splitlines(keepends=True))
-    return re.fullmatch(pattern, output)
+    return re.fullmatch(pattern, output) is not None
 
 
-def run(commands, directory):
+def run(commands: list[str], directory: Path) -> tuple[list[str], bool]:
     """Return the output of each command, and whether the guest ended well."""
     (directory / "uapi").symlink_to(TOP / "uapi")
     for command in commands:
@@ -48,17 +48,25 @@ def run(commands, directory):
     return guest.stdout.split(MARK)[1:], guest.returncode == 0
 
 
-def main():
+def check(page: str) -> list[tuple[bool, str]]:
+    """Run one page's examples, and return each result with its name."""
     with tempfile.TemporaryDirectory() as directory:
-        steps = extract((TOP / sys.argv[1]).read_text(), Path(directory))
+        steps = extract((TOP / page).read_text(), Path(directory))
         outputs, ended_well = run([command for command, _ in steps], Path(directory))
 
-    results = [(ended_well and len(steps) > 0, "the guest ends well")]
+    results = [(ended_well and len(steps) > 0, f"{page}: the guest ends well")]
     for command, expected in (step for step in steps if not step[0].startswith("cc ")):
         output = outputs.pop(0) if outputs else "(not run)\n"
-        results.append((matches(expected, output), command.splitlines()[0]))
+        results.append((matches(expected, output), f"{page}: {command.splitlines()[0]}"))
         if not results[-1][0]:
             print(re.sub(r"(?m)^", "# ", f"$ {command}{output}instead of:\n{expected}"))
+    return results
+
+
+def main() -> bool:
+    if len(sys.argv) < 2:
+        sys.exit("usage: examples.py PAGE...")
+    results = [result for page in sys.argv[1:] for result in check(page)]
 
     print(f"1..{len(results)}")
     for number, (good, name) in enumerate(results, 1):
