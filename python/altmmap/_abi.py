@@ -12,7 +12,7 @@ NODE_PREFIX = "/dev/altmmap"
 HUGE, UNTRACKED = 1, 2
 ON = {"read": 1, "write": 2, "sync": 3}
 ALWAYS = 1_000_000
-RULE_LOSE = 1
+RULE_LOSE, RULE_ID = 1, 2
 POWER_OFF = 2
 
 # The direction bits of an ioctl's number.
@@ -107,13 +107,14 @@ CLONE = Call(_IN, 0x19, "II", "clone", **_CLONES)
 COLLECT = Call(_IN | _OUT, 0x20, "QQ4I", "collect")
 RULE_ADD = Call(
     _IN, 0x30, "5Q6I", "inject",
-    EINVAL="error is 1 to 511, delay_ms 1 to 60000, and lose needs a sync that fails",
+    EINVAL="error is 1 to 511, delay_ms 1 to 60000, lose needs a sync that fails,"
+    " and the module must be 1.2 or later",
     ENOSPC="it has as many rules as it may",
     EOPNOTSUPP="write rules need what is tracked, and lose also what is not backed",
     **_RULES,
 )
-RULE_CLEAR = Call(_IN, 0x31, "II", "remove the rules", **_RULES)
-RULE_INFO = Call(_IN | _OUT, 0x32, "IIQQ5Q6I", "read a rule", ENOENT="it was removed", **_RULES)
+RULE_INFO = Call(_IN | _OUT, 0x32, "IIQQ5Q6I", "read a rule", **_RULES)
+RULE_REMOVE = Call(_IN | _OUT, 0x33, "IIQQ", "remove a rule", **_RULES)
 ARM = Call(
     _IN, 0x40, "II", "arm",
     EBUSY="something around or inside it is armed, or the power is off",

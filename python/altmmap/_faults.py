@@ -1,30 +1,59 @@
 # SPDX-License-Identifier: GPL-2.0
 """Injection rules and power cuts."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import count
+import errno
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from . import _abi
 from ._handle import Handle
 
-_NEVER = 1 << 62  # hits to skip
+
+@contextmanager
+def _undone_by(undo: Callable[[], object]) -> Iterator[None]:
+    """Call `undo` at the end of the block, but not in a child that was forked within it."""
+    owner = os.getpid()
+    try:
+        yield
+    finally:
+        if os.getpid() == owner:
+            undo()
 
 
 class Rule:
     """What Memory.inject() yields. Its counts can still be read after the block."""
 
-    def __init__(self, target: Handle, index: int) -> None:
+    def __init__(self, target: Handle, identity: int) -> None:
         self._target = target
-        self._index: int | None = index
-        self._earlier = (0, 0)
+        self._final: tuple[int, ...] | None = None
+        self.id = identity
+        """As `altmmapctl info` shows it."""
 
-    def _counts(self) -> tuple[int, int]:
-        hits, fired = self._earlier
-        if self._index is None:
-            return hits, fired
-        info = _abi.RULE_INFO.query(self._target.fileno(), self._target.path, self._index)
-        return hits + info[2], fired + info[3]
+    def _read(self) -> tuple[int, ...] | None:
+        """The counts, or None if the rule is gone."""
+        with suppress(FileNotFoundError):
+            info = _abi.RULE_INFO.query(
+                self._target.fileno(), self._target.path, self.id, _abi.RULE_ID
+            )
+            if info[0] == self.id:
+                return info[2:4]
+        return None
+
+    def _counts(self) -> tuple[int, ...]:
+        counts = self._final or self._read() or self._final
+        if not counts:
+            raise _abi.failure(
+                errno.ENOENT, "read a rule", "something else removed it", self._target.path
+            )
+        return counts
+
+    def _remove(self) -> None:
+        # Another thread may find the rule gone before the removal has given us its counts.
+        self._final = self._read()
+        with suppress(FileNotFoundError):
+            removed = _abi.RULE_REMOVE.query(self._target.fileno(), self._target.path, self.id)
+            self._final = removed[2:]
 
     @property
     def hits(self) -> int:
@@ -37,45 +66,12 @@ class Rule:
         return self._counts()[1]
 
 
-def _read_rules(target: Handle) -> Iterator[tuple[int, ...]]:
-    """Each as hits, fired and the fields of struct altmmap_rule."""
-    for index in count():
-        try:
-            yield _abi.RULE_INFO.query(target.fileno(), target.path, index)[2:]
-        except FileNotFoundError:
-            return
-
-
-def _remove(target: Handle, active: list[Rule], index: int) -> None:
-    """The kernel only removes all rules, so add the others again with what is left of them."""
-    rules = list(_read_rules(target))
-    _abi.RULE_CLEAR(target.fileno(), target.path)
-    for hits, fired, offset, length, skip, times, *rest in rules[:index] + rules[index + 1 :]:
-        skip = _NEVER if times and fired >= times else max(skip - hits, 0)
-        times = max(times - fired, 0)
-        _abi.RULE_ADD(target.fileno(), target.path, offset, length, skip, times, *rest)
-
-    for rule in active:
-        if rule._index is None or rule._index >= len(rules):
-            rule._index = None
-            continue
-        hits, fired = rules[rule._index][:2]
-        rule._earlier = (rule._earlier[0] + hits, rule._earlier[1] + fired)
-        rule._index = None if rule._index == index else rule._index - (rule._index > index)
-
-
 @contextmanager
-def injected(target: Handle, active: list[Rule], *fields: int) -> Iterator[Rule]:
-    """`active` holds the rules that are in force through `target`."""
-    rule = Rule(target, len(list(_read_rules(target))))
-    _abi.RULE_ADD(target.fileno(), target.path, *fields)
-    active.append(rule)
-    try:
+def injected(target: Handle, *fields: int) -> Iterator[Rule]:
+    """`fields` are those of struct altmmap_rule, whose flags ask for the id."""
+    rule = Rule(target, _abi.RULE_ADD(target.fileno(), target.path, *fields))
+    with _undone_by(rule._remove):
         yield rule
-    finally:
-        if rule._index is not None:
-            _remove(target, active, rule._index)
-        active.remove(rule)
 
 
 class Power:
@@ -106,7 +102,5 @@ class Power:
 @contextmanager
 def armed(target: Handle) -> Iterator[Power]:
     _abi.ARM(target.fileno(), target.path)
-    try:
+    with _undone_by(lambda: _abi.DISARM(target.fileno(), target.path)):
         yield Power(target)
-    finally:
-        _abi.DISARM(target.fileno(), target.path)

@@ -3,11 +3,17 @@
 
 import os
 import warnings
-from typing import Self
+from multiprocessing import reduction
+from typing import Any, Self
 
 
 class Handle:
-    """A descriptor that `with` or close() closes."""
+    """A descriptor that `with` or close() closes, and that multiprocessing can pass on."""
+
+    _received = False
+
+    def __init_subclass__(cls) -> None:
+        reduction.register(cls, _send)
 
     def __init__(self, fd: int, path: str | None = None) -> None:
         """Take over `fd`."""
@@ -36,8 +42,27 @@ class Handle:
     def __del__(self) -> None:
         if self._fd >= 0:
             self.close()
-            warnings.warn(f"unclosed altmmap.{type(self).__name__}", ResourceWarning, source=self)
+            # A worker did not open its argument, and need not close it.
+            if not self._received:
+                name = type(self).__name__
+                warnings.warn(f"unclosed altmmap.{name}", ResourceWarning, source=self)
 
     def __reduce__(self) -> str:
         # A copy would close the descriptor a second time.
-        raise TypeError(f"cannot copy or pickle a {type(self).__name__}")
+        raise TypeError(f"only multiprocessing can copy or pickle a {type(self).__name__}")
+
+    def _sent_state(self) -> dict[str, object]:
+        """The attributes that go to another process along with the descriptor."""
+        return dict(vars(self))
+
+
+def _send(handle: Handle) -> tuple[Any, ...]:
+    return _receive, (type(handle), reduction.DupFd(handle.fileno()), handle._sent_state())
+
+
+def _receive(kind: type[Handle], descriptor: Any, state: dict[str, object]) -> Handle:
+    fd = descriptor.detach()
+    os.set_inheritable(fd, False)
+    handle = kind.__new__(kind)
+    vars(handle).update(state, _fd=fd, _received=True)
+    return handle

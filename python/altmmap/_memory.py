@@ -40,7 +40,35 @@ class Memory(Handle):
         """Take over `fd`. create() and open() are the usual ways to get one."""
         super().__init__(fd, path)
         self._readonly = readonly
-        self._rules: list[_faults.Rule] = []
+        self._mapping: _mmap.mmap | None = None
+
+    def close(self) -> None:
+        """Close the descriptor, if it is open. Mappings, buffers and arrays stay valid."""
+        self._mapping = None
+        super().close()
+
+    def _sent_state(self) -> dict[str, object]:
+        return super()._sent_state() | {"_mapping": None}
+
+    @property
+    def buf(self) -> memoryview:
+        """All its bytes at the present size, through one shared mapping."""
+        size, mapping = self.size, self._mapping
+        if not size:
+            return memoryview(b"" if self._readonly else bytearray())
+        if mapping is None or len(mapping) != size:
+            mapping = self._mapping = self.mmap(size)
+        return memoryview(mapping)
+
+    def __buffer__(self, flags: int) -> memoryview:
+        """From Python 3.12 on, a Memory is itself a buffer."""
+        return self.buf
+
+    @property
+    def __array_interface__(self) -> dict[str, object]:
+        """numpy.asarray() gives its bytes, uncopied."""
+        data = self.buf
+        return {"version": 3, "shape": data.shape, "typestr": "|u1", "data": data}
 
     def info(self) -> Info:
         """The size and the counters, now."""
@@ -135,9 +163,10 @@ class Memory(Handle):
             raise ValueError("length and times cannot be 0; None is for no bound")
         if error is None:
             error = 0 if delay_ms else errno.EIO
+        flags = _abi.RULE_ID | (_abi.RULE_LOSE if lose else 0)
         return _faults.injected(
-            self, self._rules, offset, length or 0, skip, times or 0, seed, _abi.ON[on],
-            round(probability * _abi.ALWAYS), error, delay_ms, _abi.RULE_LOSE if lose else 0,
+            self, offset, length or 0, skip, times or 0, seed, _abi.ON[on],
+            round(probability * _abi.ALWAYS), error, delay_ms, flags,
         )
 
     def arm(self) -> AbstractContextManager[_faults.Power]:
