@@ -123,6 +123,50 @@ TEST_F(rule, pages_come_back_one_hit_each)
 	EXPECT_WORKS(try_load(AT(4)));
 }
 
+static int rule_remove(int fd, struct altmmap_rule_remove *arg)
+{
+	return ioctl(fd, ALTMMAP_IOC_RULE_REMOVE, arg);
+}
+
+TEST_F(rule, one_is_removed_by_its_id)
+{
+	struct altmmap_rule_info info = { .index = 2, .flags = ALTMMAP_RULE_ID };
+	struct altmmap_rule_remove second = { .id = 2 };
+
+	ASSERT_EQ(0, RULE(self->fd, READ, .skip = 2, .error = EIO));
+	ASSERT_EQ(2, RULE(self->fd, READ, .times = 1, .error = ENOSPC, .flags = ALTMMAP_RULE_ID));
+	ASSERT_EQ(3, RULE(self->fd, SYNC, .error = EDQUOT, .flags = ALTMMAP_RULE_ID));
+	EXPECT_ERRNO(ENOSPC, pread(self->fd, &(char) { 0 }, 1, 0));
+	EXPECT_EQ(1, pread(self->fd, &(char) { 0 }, 1, 0));
+
+	ASSERT_OK(rule_remove(self->fd, &second));
+	EXPECT_EQ(2, second.hits);
+	EXPECT_EQ(1, second.fired);
+	EXPECT_ERRNO(ENOENT, rule_remove(self->fd, &second));
+	EXPECT_ERRNO(EIO, pread(self->fd, &(char) { 0 }, 1, 0));
+	EXPECT_EQ(3, HITS(self->fd));
+
+	ASSERT_OK(ioctl(self->fd, ALTMMAP_IOC_RULE_INFO, &info));
+	EXPECT_EQ(3, info.index);
+	EXPECT_EQ(EDQUOT, info.rule.error);
+	EXPECT_EQ(0, info.rule.flags);
+
+	/* A stale id must not come to name somebody else's rule. */
+	ASSERT_OK(rules_clear(self->fd));
+	EXPECT_EQ(4, RULE(self->fd, SYNC, .error = EIO, .flags = ALTMMAP_RULE_ID));
+}
+
+TEST_F(rule, stays_if_its_counts_cannot_be_returned)
+{
+	struct altmmap_rule_remove *arg = mmap(NULL, PAGE, PROT_READ | PROT_WRITE,
+					       MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	arg->id = RULE(self->fd, SYNC, .error = EIO, .flags = ALTMMAP_RULE_ID);
+	ASSERT_OK(mprotect(arg, PAGE, PROT_READ));
+	EXPECT_ERRNO(EFAULT, rule_remove(self->fd, arg));
+	EXPECT_ERRNO(EIO, fsync(self->fd));
+}
+
 TEST_F(rule, skip_times_and_probability)
 {
 	struct altmmap_rule spec = {

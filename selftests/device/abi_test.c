@@ -60,6 +60,8 @@ TEST(constants)
 	EXPECT_EQ(2, ALTMMAP_POWER_OFF);
 	EXPECT_EQ(0x2, ALTMMAP_CUT_FAIL);
 	EXPECT_EQ(0x1, ALTMMAP_RULE_LOSE);
+	EXPECT_EQ(0x2, ALTMMAP_RULE_ID);
+	EXPECT_EQ(0x7fffffff, ALTMMAP_MAX_RULE_ID);
 	EXPECT_EQ(0x1, ALTMMAP_ARM_RECORD);
 	EXPECT_EQ(0x2, ALTMMAP_ARM_STRICT);
 	EXPECT_EQ(0x1, ALTMMAP_ROLLBACK_IDLE);
@@ -119,6 +121,7 @@ TEST(ioctl_numbers)
 	EXPECT_EQ(0x4040bc30, ALTMMAP_IOC_RULE_ADD);
 	EXPECT_EQ(0x4008bc31, ALTMMAP_IOC_RULE_CLEAR);
 	EXPECT_EQ(0xc058bc32, ALTMMAP_IOC_RULE_INFO);
+	EXPECT_EQ(0xc018bc33, ALTMMAP_IOC_RULE_REMOVE);
 	EXPECT_EQ(0x4008bc40, ALTMMAP_IOC_ARM);
 	EXPECT_EQ(0x4008bc41, ALTMMAP_IOC_DISARM);
 	EXPECT_EQ(0x4018bc42, ALTMMAP_IOC_CUT);
@@ -216,6 +219,12 @@ TEST(layouts)
 	FIELD(rule_info, hits, __u64, 8);
 	FIELD(rule_info, fired, __u64, 16);
 	FIELD(rule_info, rule, struct altmmap_rule, 24);
+
+	STRUCT(rule_remove, 24, 8);
+	FIELD(rule_remove, id, __u32, 0);
+	FIELD(rule_remove, flags, __u32, 4);
+	FIELD(rule_remove, hits, __u64, 8);
+	FIELD(rule_remove, fired, __u64, 16);
 
 	STRUCT(cut, 24, 8);
 	FIELD(cut, at_sync, __u64, 0);

@@ -362,6 +362,23 @@ inject_fails_calls()
 	equal "$(head -c7 "$node")" outside
 }
 
+inject_remove()
+{
+	mount_altmmap
+	altmmapctl inject "$mnt" --on sync --fail
+	id=$(altmmapctl inject "$mnt" --on write --fail --print-id)
+	exits 0 altmmapctl info "$mnt"
+	contains "$out" "--on write --fail EIO  (hits 0, fired 0)  id $id"
+	exits 0 altmmapctl inject "$mnt" --remove "$id"
+	put "$mnt/file" 0 written
+	exits 1 sync "$mnt/file"
+	exits 1 altmmapctl inject "$mnt" --remove "$id"
+	contains "$err" 'no rule with that id'
+	exits 2 altmmapctl inject "$mnt" --remove 0
+	exits 2 altmmapctl inject "$mnt" --remove 1 --clear
+	exits 2 altmmapctl inject "$mnt" --remove 1 --on read
+}
+
 inject_forms()
 {
 	mount_altmmap
@@ -565,6 +582,7 @@ tap_case dirty_watch destroy
 tap_case snapshot_and_rollback
 tap_case clone_prints_a_node
 tap_case inject_fails_calls
+tap_case inject_remove
 tap_case inject_forms
 tap_case inject_bad_input
 tap_case powercut_drops_unsynced

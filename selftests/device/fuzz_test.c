@@ -22,7 +22,7 @@
 #define GUARD		0xa5
 
 enum { CONTROL, OBJECT, ROOT, TRACKER, SNAPSHOT, FILE_A, FILE_B, FIRST_NEW };
-enum result { ZERO, NEW_FD, NEW_NODE };
+enum result { ZERO, NEW_FD, NEW_NODE, ZERO_OR_ID };
 
 /* The struct's fields: 8 a size, 4 a number, f flags, p padding, d descriptor, n node, a address. */
 static const struct call {
@@ -48,9 +48,10 @@ static const struct call {
 	{ ALTMMAP_IOC_EXCLUDE,		"pp",		OBJECT },
 	{ ALTMMAP_IOC_CLONE,		"pp",		OBJECT, NEW_FD },
 	{ ALTMMAP_IOC_COLLECT,		"a8444p",	TRACKER },
-	{ ALTMMAP_IOC_RULE_ADD,		"888884444fp",	OBJECT },
+	{ ALTMMAP_IOC_RULE_ADD,		"888884444fp",	OBJECT, ZERO_OR_ID },
 	{ ALTMMAP_IOC_RULE_CLEAR,	"pp",		OBJECT },
-	{ ALTMMAP_IOC_RULE_INFO,	"4p88",		OBJECT },
+	{ ALTMMAP_IOC_RULE_INFO,	"4f88",		OBJECT },
+	{ ALTMMAP_IOC_RULE_REMOVE,	"4p88",		OBJECT },
 	{ ALTMMAP_IOC_ARM,		"fp",		OBJECT },
 	{ ALTMMAP_IOC_DISARM,		"pp",		OBJECT },
 	{ ALTMMAP_IOC_CUT,		"884f",		OBJECT },

@@ -41,6 +41,7 @@ union argument {
 	struct altmmap_resize resize;
 	struct altmmap_rule rule;
 	struct altmmap_rule_info rule_info;
+	struct altmmap_rule_remove rule_remove;
 	struct altmmap_snapshot_fd snapshot;
 	unsigned char bytes[256];
 };
@@ -118,6 +119,8 @@ CALL(RULE_ADD, OBJECT | ROOT, O_RDONLY, GOOD(rule, RULE), BAD_FLAG_OR_PAD(rule),
 CALL(RULE_CLEAR, OBJECT | ROOT, O_RDONLY, ZEROES, BAD_FLAG_OR_PAD(flags));
 CALL(RULE_INFO, OBJECT | ROOT, ANY_MODE, ZEROES, BAD_FLAG(rule_info),
 	BAD(rule_info.index, ALTMMAP_MAX_RULES, ENOENT), BAD(rule_info.index, ~0U, ENOENT));
+CALL(RULE_REMOVE, OBJECT | ROOT, O_RDONLY, ZEROES, BAD_FLAG(rule_remove), BAD(rule_remove.id, 0, ENOENT),
+	BAD(rule_remove.id, ALTMMAP_MAX_RULE_ID, ENOENT), BAD(rule_remove.id, ~0U, ENOENT));
 CALL(ARM, OBJECT | ROOT | SUBDIR, O_RDONLY, ZEROES, BAD_FLAG_OR_PAD(flags),
 	BAD(flags.flags, 1 << 5, EINVAL));
 CALL(DISARM, OBJECT | ROOT | SUBDIR, O_RDONLY, ZEROES, BAD_FLAG_OR_PAD(flags));
@@ -193,6 +196,10 @@ static int prepare(FIXTURE_DATA(ioctl) * self, const FIXTURE_VARIANT(ioctl) * ca
 		break;
 	case ALTMMAP_IOC_RULE_INFO:
 		ioctl(fd, ALTMMAP_IOC_RULE_ADD, &(struct altmmap_rule){ RULE });
+		break;
+	case ALTMMAP_IOC_RULE_REMOVE:
+		self->arg.rule_remove.id = ioctl(fd, ALTMMAP_IOC_RULE_ADD,
+						 &(struct altmmap_rule){ RULE, .flags = ALTMMAP_RULE_ID });
 		break;
 	case ALTMMAP_IOC_CUT:
 		ioc_flags(fd, ALTMMAP_IOC_ARM, 0);

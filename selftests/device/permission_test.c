@@ -120,6 +120,8 @@ TEST_F(users, directory_calls_need_the_owner)
 
 	ASSERT_OK(mount_create(self->dir, "altmmap", "uid=1001"));
 	dir = open(self->dir, O_RDONLY);
+	EXPECT_EQ(EPERM, AS(OTHER, ioctl(dir, ALTMMAP_IOC_RULE_REMOVE, &zeroes)));
+	EXPECT_EQ(ENOENT, AS(OWNER, ioctl(dir, ALTMMAP_IOC_RULE_REMOVE, &zeroes)));
 	for (int i = 0; i < ARRAY_SIZE(requests); i++) {
 		EXPECT_EQ(EPERM, AS(OTHER, ioctl(dir, requests[i], &zeroes)));
 		EXPECT_EQ(0, AS(OWNER, ioctl(dir, requests[i], &zeroes)));
