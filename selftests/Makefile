@@ -93,10 +93,11 @@ define link
 	$(Q)$(CC) $(LDFLAGS) $^ $(LDLIBS) -o $@
 endef
 
+# A dependency file names its object through the variable, so that it holds in a copied checkout.
 $(OUTPUT)/obj/%.o: %.c Makefile
 	$(call msg,CC,,$<)
 	@mkdir -p $(@D)
-	$(Q)$(CC) $(CFLAGS) -MP -c $< -o $@
+	$(Q)$(CC) $(CFLAGS) -MP -MT '$$(OUTPUT)/obj/$*.o' -c $< -o $@
 
 # The harness changes a local between setjmp and longjmp. If that is optimised,
 # a failed ASSERT runs FIXTURE_TEARDOWN_PARENT in the wrong process.

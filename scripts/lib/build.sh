@@ -31,6 +31,22 @@ kbuild()
 		CONFIG_DEBUG_INFO_BTF_MODULES= "${@:2}"
 }
 
+# A digest of the module's sources.
+module_state()
+{
+	(cd "$top" && sources Kbuild module uapi | xargs sha256sum | digest)
+}
+
+# module_reusable DIRECTORY: whether kbuild can be trusted to bring it up to date.
+# In a checkout that was copied or moved, the links lead to the original's sources.
+# A source that was replaced by an older file, as "cp -a" does, looks unchanged to make.
+module_reusable()
+{
+	[[ $(cat "$1/.origin" 2>/dev/null) == "$top $kernel_dir" ]] || return
+	[[ ! $(cd "$top" && sources Kbuild module uapi |
+		xargs sh -c 'find "$@" -cnewer "$0" ! -newer "$0"' "$1/.origin") ]]
+}
+
 # module_make DIRECTORY STATE: bring DIRECTORY/altmmap.ko up to the sources' STATE.
 module_make()
 {
@@ -39,15 +55,17 @@ module_make()
 	mkdir -p "$top/build"
 	(
 		flock 8
-		[[ $(cat "$dir/.kernel" 2>/dev/null) == "$kernel_dir" ]] || rm -rf "$dir"
+		module_reusable "$dir" || rm -rf "$dir"
 		# kbuild takes a second or two to find that it has nothing to do.
 		[[ ! -f $dir/altmmap.ko || $(cat "$dir/.state" 2>/dev/null) != "$state" ]] || exit 0
 
 		say "  Building the module for $kernel_name"
 		mirror "$dir" Kbuild module uapi
-		echo "$kernel_dir" >"$dir/.kernel"
+		echo "$top $kernel_dir" >"$dir/.origin"
 		rm -f "$dir/.state"
 		kbuild "$dir" modules >&2 || die "the module does not build for $kernel_name"
+		[[ $(module_state) == "$state" ]] ||
+			die "the module's sources changed while it was being built; try again"
 		echo "$state" >"$dir/.state"
 	) 8>"$dir.lock"
 }
@@ -64,12 +82,13 @@ build_module()
 {
 	local dir=$top/build/module-$kernel_name${ALTMMAP_GCOV:+-gcov} state changes
 
-	state=$(cd "$top" && sources Kbuild module uapi | xargs sha256sum | digest)
+	state=$(module_state)
 	changes=$(git -C "$top" status --porcelain Kbuild module uapi 2>&1) || changes=unknown
 	if [[ $changes || ${ALTMMAP_GCOV:-} || $kernel_name == custom ]]; then
 		module_make "$dir" "$state"
 	else
-		dir=$(cached "altmmap-$kernel_name-$(digest <<<"$kernel_dir $state")" \
+		# Entries named altmmap-* are not to be trusted: a copied checkout may have made them.
+		dir=$(cached "module-$kernel_name-$(digest <<<"$kernel_dir $state")" \
 			"Building the module for $kernel_name" module_keep "$dir" "$state")
 	fi
 	echo "$dir/altmmap.ko"
