@@ -28,7 +28,7 @@ install: all
 	install -D -m 644 -t "$(DESTDIR)$(PREFIX)/include" libaltmmap.h
 	install -D -m 644 -t "$(DESTDIR)$(PREFIX)/share/man/man3" libaltmmap.3
 	install -d "$(DESTDIR)$(LIBDIR)/pkgconfig"
-	sed 's|@PREFIX@|$(PREFIX)|; s|@LIBDIR@|$(LIBDIR)|; s|@VERSION@|$(version)|' altmmap.pc.in \
+	../scripts/pkgconfig "$(PREFIX)" "$(LIBDIR)" $(version) \
 		>"$(DESTDIR)$(LIBDIR)/pkgconfig/altmmap.pc"
 	chmod 644 "$(DESTDIR)$(LIBDIR)/pkgconfig/altmmap.pc"
 
