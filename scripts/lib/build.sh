@@ -43,6 +43,7 @@ module_state()
 module_reusable()
 {
 	[[ $(cat "$1/.origin" 2>/dev/null) == "$top $kernel_dir" ]] || return
+	# shellcheck disable=SC2016
 	[[ ! $(cd "$top" && sources Kbuild module uapi |
 		xargs sh -c 'find "$@" -cnewer "$0" ! -newer "$0"' "$1/.origin") ]]
 }

@@ -21,6 +21,7 @@ suggests()
 {
 	advice=$1
 	shift
+	# shellcheck disable=SC2016
 	for word; do
 		expect "'$word' leads to ${advice:-no guess}" "$(answer "$word" | sed -n '1p; $p')" \
 			"altmmapctl: unknown command '$word'${advice:+; try '$advice'}
