@@ -36,7 +36,8 @@ built()
 	ALTMMAP_CACHE=$work/cache bash -c '. scripts/lib/all.sh
 		kernel_name=6.12 kernel_dir=$1 kernel_path=$PATH kernel_flags=()
 		eval "$2"
-		file=$(build_module) && modinfo -F description "$file"' built "$kernel" "${1:-}" 2>"$work/log"
+		file=$(build_module)
+		modinfo -F description "$file"' built "$kernel" "${1:-}" 2>"$work/log"
 }
 
 object()
