@@ -22,6 +22,14 @@ override ARGS := $(value ARGS)
 override BENCH := $(value BENCH)
 export CMD ARGS BENCH
 
+# "make -C" leaves the directory where DIR and OUT were typed, which only $PWD remembers.
+# $(call typed,PATH) makes such a path absolute. Some shells leave a tilde after = to us.
+typed = $(if $(filter ~ ~/%,$(firstword $(1))),$(subst ^~,$(HOME),^$(1)),$(if \
+	$(filter-out /%,$(firstword $(1))),$(or $(PWD),$(CURDIR))/)$(1))
+override DIR := $(call typed,$(value DIR))
+override OUT := $(call typed,$(value OUT))
+export DIR OUT
+
 ALL_KERNELS := 6.1 6.12 debug newest arm64 6.12+32
 SECONDS := 1800
 STATES := 1000
