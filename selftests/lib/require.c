@@ -10,6 +10,7 @@
 #include <sys/syscall.h>
 #include <sys/vfs.h>
 
+#include "mapping.h"
 #include "require.h"
 #include "util.h"
 
@@ -113,6 +114,40 @@ static bool has_two_nodes(void)
 	       !strncmp(nodes, "0-", 2);
 }
 
+/* Does a store at @offset map the whole of a new huge file in @dir? */
+static bool store_maps_whole(const char *dir, long offset)
+{
+	int fd = open(dir, O_TMPFILE | O_RDWR, 0600);
+	long size = huge_size();
+	char *p = MAP_FAILED;
+	bool whole;
+
+	if (!ftruncate(fd, size))
+		p = mmap(aligned_hint(size), size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+	close(fd);
+	if (p == MAP_FAILED)
+		return false;
+	whole = !try_store(p + offset, 1).signo && pages_present(p, size) == size / PAGE;
+	munmap(p, size);
+	return whole;
+}
+
+/*
+ * Linux 6.8.0 does so. tmpfs is asked, so that a fault of the module cannot pass for the
+ * kernel's. If tmpfs gets no huge page at all, that proves nothing, and the case runs.
+ */
+static bool maps_pmd_only_from_first_page(void)
+{
+	char dir[32];
+	bool only;
+
+	if (mount_create(dir, "tmpfs", "huge=always"))
+		return false;
+	only = !store_maps_whole(dir, huge_size() - PAGE) && store_maps_whole(dir, 0);
+	mount_destroy(dir);
+	return only;
+}
+
 /* Asking loads the target's module. */
 static bool has_dm_target(const char *name)
 {
@@ -184,6 +219,8 @@ const char *unmet(unsigned int needs)
 		return "needs CONFIG_MEMCG, enabled in a cgroup2 on /sys/fs/cgroup";
 	if (needs & NEED_THP && !exists("/sys/kernel/mm/transparent_hugepage/enabled"))
 		return "needs CONFIG_TRANSPARENT_HUGEPAGE";
+	if (needs & NEED_PMD_ANYWHERE && maps_pmd_only_from_first_page())
+		return "needs a kernel that maps a PMD for a fault on any page of a huge folio";
 	if (needs & NEED_USERFAULTFD && !opened(syscall(SYS_userfaultfd, 0)))
 		return "needs CONFIG_USERFAULTFD";
 	if (needs & NEED_IO_URING &&

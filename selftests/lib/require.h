@@ -28,6 +28,7 @@ enum {
 	NEED_VFAT		= 1 << 14,
 	NEED_OVERLAY		= 1 << 15,
 	NEED_NUMA		= 1 << 16,	/* memory on nodes 0 and 1 */
+	NEED_PMD_ANYWHERE	= 1 << 17,	/* a fault on any page of a huge folio maps it whole */
 	NEED_PIN		= NEED_DISK | NEED_USERFAULTFD,	/* pin.h */
 };
 

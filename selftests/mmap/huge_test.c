@@ -49,6 +49,7 @@ TEST_F(huge, one_fault_maps_a_pmd)
 {
 	char *p = map_shared(&self->obj);
 
+	REQUIRE(NEED_PMD_ANYWHERE);
 	EXPECT_EQ(0, (uintptr_t)p % PMD);
 	touch_pages(p, PMD, 9);
 	EXPECT_EQ(0, p[OBJECT_SIZE - 1]);
@@ -73,6 +74,7 @@ TEST_F(huge, write_and_reserve_allocate_folios)
 {
 	char *p = map_shared(&self->obj);
 
+	REQUIRE(NEED_PMD_ANYWHERE);
 	number_pages(self->obj.fd, 2);
 	ASSERT_OK(object_reserve(&self->obj, PMD, PMD));
 	EXPECT_FOLIOS(2, 0, 0);
