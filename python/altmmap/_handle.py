@@ -56,7 +56,7 @@ class Handle:
         return dict(vars(self))
 
 
-def _send(handle: Handle) -> tuple[Any, ...]:
+def _send(handle: Handle) -> tuple[Any, tuple[Any, ...]]:
     return _receive, (type(handle), reduction.DupFd(handle.fileno()), handle._sent_state())
 
 
