@@ -14,10 +14,10 @@ library := $(soname).$(shell echo $(version) | cut -d. -f2-)
 
 all: $(O)/$(library)
 
-$(O)/$(library): libaltmmap.c libaltmmap.h libaltmmap.map ../uapi/altmmap.h
+$(O)/$(library): $(wildcard *.[ch]) libaltmmap.map ../uapi/altmmap.h
 	@mkdir -p $(@D)
 	$(CC) $(flags) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(soname) \
-		-Wl,--version-script=libaltmmap.map $< -o $@
+		-Wl,--version-script=libaltmmap.map $(filter %.c,$^) -o $@
 	ln -sf $(library) $(O)/$(soname)
 	ln -sf $(soname) $(O)/libaltmmap.so
 

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * One function for each ioctl of altmmap; see libaltmmap(3).
+ * One function for each ioctl of altmmap, and one to attach a file by its path; see libaltmmap(3).
  *
  * All return -1 and set errno on failure, and otherwise 0 unless it says below.
  * A struct comes with its sizeof, so that it can grow without breaking callers.
@@ -15,12 +15,15 @@
 extern "C" {
 #endif
 
-/* Returns the descriptor that the next six take. */
+/* Returns the descriptor that the next seven take. */
 int altmmap_open_control(void);
 
 /* These return the N of a new /dev/altmmapN. */
 int altmmap_create_node(int control, __u64 size, __u32 flags);
 int altmmap_attach_file(int control, const struct altmmap_attach *attach, size_t size);
+/* Opens or creates the journal too. On failure, a non-NULL @message gets the cause, to free(). */
+int altmmap_attach_path(int control, const char *path, __u32 flags, __u64 max_resident,
+			char **message);
 int altmmap_publish(int control, int snapshot);
 int altmmap_create_clone(int control, int fd);
 /* With ALTMMAP_DESTROY_REPORT, returns a sum of ALTMMAP_LEFT_DROPPED and ALTMMAP_LEFT_TORN. */

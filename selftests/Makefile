@@ -110,12 +110,12 @@ $(TEST_GEN_PROGS): $(call objects,$(wildcard lib/*.c))
 	$(link)
 
 $(OUTPUT)/obj/device/library_test.o: CFLAGS += -Itools/lib
-$(OUTPUT)/library_test: $(call objects,tools/lib/libaltmmap.c)
+$(OUTPUT)/library_test: $(call objects,$(wildcard tools/lib/*.c))
 
 # The models under test are the tool's own code. It shares four names with lib/feature.c.
 $(OUTPUT)/obj/real/%.o $(OUTPUT)/obj/tools/%.o: CFLAGS += -Itools -Itools/lib \
 	$(foreach verb,state arm disarm cut,-Dpower_$(verb)=tool_power_$(verb))
-$(OUTPUT)/real_test: $(call objects,backing/filesystem.c tools/lib/libaltmmap.c \
+$(OUTPUT)/real_test: $(call objects,backing/filesystem.c $(wildcard tools/lib/*.c) \
 	$(wildcard tools/common/*.c tools/crashtest/history/*.c tools/crashtest/models/*.c))
 
 $(OUTPUT)/obj/test_manual.py: ../docs/libraries.md

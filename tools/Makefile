@@ -6,7 +6,7 @@ O ?= .
 CFLAGS ?= -O2 -g
 flags := -std=gnu11 -Wall -Wextra -Wno-missing-field-initializers -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64
 flags += -I. -I../uapi -Ilib
-objects := $(patsubst %.c,$(O)/%.o,$(wildcard *.c common/*.c crashtest/*/*.c) libaltmmap.c)
+objects := $(patsubst %.c,$(O)/%.o,$(wildcard *.c common/*.c crashtest/*/*.c) $(notdir $(wildcard lib/*.c)))
 
 vpath %.c lib
 

@@ -10,6 +10,7 @@
 This needs the altmmap kernel module. What that refuses raises an OSError that names the cause.
 """
 
+from ._attach import attach
 from ._faults import Power, Rule
 from ._memory import Info, Memory, create, create_node, destroy, open
 from ._tracker import Tracker
@@ -23,6 +24,7 @@ __all__ = [
     "Power",
     "Rule",
     "Tracker",
+    "attach",
     "create",
     "create_node",
     "destroy",

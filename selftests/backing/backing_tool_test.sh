@@ -1,13 +1,37 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0
 # altmmapctl and backing files: the journal's permissions, other writers, --force and recovery.
-# shellcheck disable=SC2317
+# The cases about whom to trust with a journal run for altmmap.attach() too.
+# shellcheck disable=SC2317,SC2086
 
 # shellcheck source=../lib/tap.sh
 . "$(dirname "$0")/lib/tap.sh"
 
 page=$(getconf PAGESIZE)
 nobody=65534
+data=$(cd "$(dirname "$0")/data" && pwd)
+# The command that attaches a file, as words. The tool stands for libaltmmap, whose code it runs.
+attacher='altmmapctl create --backing'
+
+# in_python CASE...
+in_python()
+{
+	require python3
+	package=$(python3 -Bc 'import altmmap; print(altmmap.__path__[0])') ||
+		skip 'needs the Python package altmmap'
+	# Other users run it too, and -S saves most of the time that Python takes to start.
+	cp -r "$package" "$data/attach.py" "$tmp"
+	chmod -R a+rX "$tmp"
+	attacher="python3 -S $tmp/attach.py"
+	"$@"
+}
+
+# trust_case CASE...: once for each implementation.
+trust_case()
+{
+	tap_case "$@"
+	tap_case in_python "$@"
+}
 
 as_nobody()
 {
@@ -42,7 +66,17 @@ with_acls()
 
 attach()
 {
-	node=$(altmmapctl create --backing "$@")
+	node=$($attacher "$@")
+}
+
+# attach_fails TEXT ARGUMENT...
+attach_fails()
+{
+	text=$1
+	shift
+	exits 1 $attacher "$@"
+	contains "$err" "$text"
+	equal "$out" ''
 }
 
 attach_once()
@@ -187,8 +221,7 @@ journal_in_a_sticky_directory()
 	chown "$nobody" . f.journal
 	chmod 1777 .
 	chmod "$1" f.journal
-	exits 1 setpriv --bounding-set -fowner,-dac_override,-dac_read_search \
-		altmmapctl create --backing f
+	exits 1 setpriv --bounding-set -fowner,-dac_override,-dac_read_search $attacher f
 	contains "$err" 'its directory is sticky'
 }
 
@@ -197,8 +230,67 @@ other_data_keeps_its_permissions()
 	on_scratch
 	seq 100 >f.journal
 	chmod 600 f.journal
-	refuses 1 'not an altmmap journal' create --backing f
+	attach_fails 'not an altmmap journal' f
 	equal "$(stat -c %a f.journal)" 600
+}
+
+# journal_is_no_file COMMAND...: that makes f.journal.
+journal_is_no_file()
+{
+	on_scratch
+	: >other
+	chmod 600 other
+	"$@" f.journal
+	attach_fails 'not a regular file' f
+	attach_fails 'not a regular file' f --read-only
+	equal "$(stat -c '%a %s' other)" '600 0'
+}
+
+journal_with_a_second_name()
+{
+	on_scratch
+	attach_once f
+	ln f.journal other
+	attach f
+	put "$node" 0 SECRET
+	grep -qa SECRET f.journal
+	[ ! -s other ]
+}
+
+# The permissions call for a new journal, but a node is using the old one.
+journal_in_use_is_kept()
+{
+	on_scratch
+	attach f
+	put "$node" 0 NEW
+	grep -qa NEW f.journal
+	chmod 600 f
+	attach_fails 'already attached' f
+	grep -qa NEW f.journal
+}
+
+# The caller can give the journal neither the file's owner nor its group.
+caller_outside_the_group()
+{
+	with_users
+	chmod 777 .
+	chown "$nobody:1000" f
+	chmod 660 f
+	node=$(setpriv --reuid "$nobody" --regid "$nobody" --clear-groups \
+		--inh-caps +dac_override --ambient-caps +dac_override $attacher f)
+	equal "$(stat -c '%u %g %a' f.journal)" "$nobody $nobody 600"
+}
+
+# A hard link has a journal of its own, which is made before the kernel refuses.
+failure_removes_a_new_journal()
+{
+	on_scratch
+	ln f g
+	attach f
+	attach_fails 'already attached' g
+	[ ! -e g.journal ]
+	attach_fails 'already attached' f
+	[ -e f.journal ]
 }
 
 # open_transaction COMMAND
@@ -343,12 +435,11 @@ $((bad + 1)) $((sectors - bad - 1)) linear $loop $((bad + 1))"
 	equal "$(xargs <f)" 'new-first new-second old-third'
 }
 
-# untouched_by TEXT ARGUMENT...: create refuses so, and changes no file.
+# untouched_by TEXT ARGUMENT...: attaching fails so, and changes no file.
 untouched_by()
 {
-	before=$(cksum ./f*) text=$1
-	shift
-	refuses 1 "$text" create --backing "$@"
+	before=$(cksum ./f*)
+	attach_fails "$@"
 	equal "$(cksum ./f*)" "$before"
 }
 
@@ -432,6 +523,19 @@ foreign_journal()
 	cp g.journal f.journal
 	altmmapctl destroy "$node"
 	untouched_by 'a commit to it was interrupted' f
+	contains "$err" "was at $PWD/f.journal"
+}
+
+# The mark makes even an idle journal one that must be trusted.
+idle_journal_of_a_marked_file()
+{
+	half_commit ext4
+	echo other >g
+	attach g
+	cp g.journal f.journal
+	altmmapctl destroy "$node"
+	chown "$nobody" f.journal
+	untouched_by 'belongs to another user' f
 }
 
 # Between commits nothing ties the file to its journal.
@@ -464,7 +568,7 @@ successor_does_not_expose_the_journal()
 	mv f f2
 	echo public >f
 	chmod 644 f
-	refuses 1 'for another file' create --backing f
+	attach_fails 'for another file' f
 	exits 0 as_nobody grep -qa public f
 	exits 2 as_nobody grep -qa new-first f.journal
 }
@@ -474,7 +578,11 @@ advice_for_a_copy()
 	half_commit ext4
 	cp f copy
 	mv copy f
-	untouched_by 'add --adopt-journal' f
+	untouched_by 'for another file' f
+	case $attacher in
+	python3*)	contains "$err" 'pass adopt_journal=True' ;;
+	*)		contains "$err" 'add --adopt-journal' ;;
+	esac
 	recovers f --adopt-journal
 }
 
@@ -617,24 +725,31 @@ outside_change_on_vfat()
 	holds f ArigOUTl
 }
 
-tap_case later_chmod attach_once 644 600 2
-tap_case later_chmod attach_once 600 644 0
-tap_case later_chmod leave_journal 644 600 2
-tap_case later_chown
+trust_case later_chmod attach_once 644 600 2
+trust_case later_chmod attach_once 600 644 0
+trust_case later_chmod leave_journal 644 600 2
+trust_case later_chown
 tap_case chmod_while_attached
 tap_case acl_revoked_while_attached
-tap_case another_users_idle_journal
-tap_case earlier_reader_is_left_behind
-tap_case default_acl
-tap_case acl_denies_group
-tap_case acl_names_reader 640
-tap_case acl_names_reader 750
-tap_case another_users_empty_journal
-tap_case journal_in_a_sticky_directory 666
-tap_case journal_in_a_sticky_directory 600
-tap_case another_users_commit
-tap_case commit_that_others_could_write
-tap_case other_data_keeps_its_permissions
+trust_case another_users_idle_journal
+trust_case earlier_reader_is_left_behind
+trust_case default_acl
+trust_case acl_denies_group
+trust_case acl_names_reader 640
+trust_case acl_names_reader 750
+trust_case another_users_empty_journal
+trust_case journal_in_a_sticky_directory 666
+trust_case journal_in_a_sticky_directory 600
+trust_case another_users_commit
+trust_case commit_that_others_could_write
+trust_case other_data_keeps_its_permissions
+trust_case journal_is_no_file ln -s other
+trust_case journal_is_no_file mkfifo
+trust_case journal_with_a_second_name
+trust_case journal_in_use_is_kept
+trust_case caller_outside_the_group
+trust_case failure_removes_a_new_journal
+trust_case idle_journal_of_a_marked_file
 tap_case open_transaction resize
 tap_case open_transaction rollback
 tap_case force_is_silent_if_nothing_is_lost
@@ -646,12 +761,12 @@ tap_case other_name ext4 mv
 tap_case other_name ext4 ln
 tap_case other_name ext4 cp -a
 tap_case other_name xfs mv
-tap_case foreign_journal
+trust_case foreign_journal
 tap_case copy_between_commits
 tap_case archive
 tap_case archive --xattrs
-tap_case successor_does_not_expose_the_journal
-tap_case advice_for_a_copy
+trust_case successor_does_not_expose_the_journal
+trust_case advice_for_a_copy
 tap_case advice_for_a_restored_file ext4
 tap_case advice_for_a_restored_file vfat
 tap_case recovery ext4
