@@ -106,7 +106,7 @@ const struct command powercut_command = {
 		 "  altmmapctl powercut PATH|MOUNT --disarm\n"
 		 "  altmmapctl powercut PATH|MOUNT [--keep PERCENT] [--seed N] [--at-sync N]\n",
 	.help = "Drop all that was not synced, in an object or all files under a directory.\n\n"
-		"  --arm           start keeping the synced image; this counts as a sync\n"
+		"  --arm           start keeping what is synced; this counts as a sync\n"
 		"  --model MODEL   cuts leave what ext4, xfs or btrfs can; real: one of the three, by\n"
 		"                  the seed; posix: they may lose all that is not promised\n"
 		"  --strict        the same as --model posix\n"

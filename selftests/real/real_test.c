@@ -18,7 +18,7 @@
 #define XFS	(1U << ON_XFS)
 #define BTRFS	(1U << ON_BTRFS)
 
-/* For each rule of docs/models.md that allows a loss, a program and the state that shows it. */
+/* For each property of docs/models.md that allows a loss, a program and the state that shows it. */
 static const struct loss {
 	const char *rule;
 	unsigned int on;

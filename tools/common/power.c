@@ -57,7 +57,7 @@ void power_disarm(const struct target *target)
 void power_cut(const struct target *target, const struct altmmap_cut *cut)
 {
 	static const struct reason reasons[] = {
-		{ ENODATA, "it is not armed, so it has no synced image to return to",
+		{ ENODATA, "it is not armed, so what was last synced has not been kept",
 		  "Run 'altmmapctl powercut PATH --arm' before the program writes." },
 		{ ENOSPC, "no room to bring back truncated pages", REMEDY_NO_ROOM },
 		REASON_ARMED_ABOVE,
