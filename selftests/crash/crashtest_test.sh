@@ -44,7 +44,7 @@ header_with_its_data_is_caught()
 header_after_its_data_passes()
 {
 	crashtest 0 --setup 'publish init f' --run 'publish safe f 1' --check 'publish check f'
-	contains "$out" 'makes 2 syncs' 'at 3, all that there are' ', 0 failed'
+	contains "$out" 'makes 2 syncs' 'no more exist at 3 of them' ', 0 failed'
 }
 
 lmdb_passes()

@@ -29,7 +29,7 @@ rename_needs_its_directory_synced()
 	causes 1
 	reproduces
 	replace 0 'echo new >t; sync t; mv t f; sync .; echo ok' --strict
-	contains "$out" 'makes 4 syncs' 'at 5, all that there are'
+	contains "$out" 'makes 4 syncs or directory operations' 'no more exist at 5 of them'
 }
 
 a_reflink_needs_its_sync()

@@ -20,6 +20,9 @@ expect 'the directory is there, at the same path' \
 	"$dir"$'\nin.txt\ntext\nimported'
 expect 'only /out comes back' "$(cat "$work/out/r" "$dir/in.txt")" $'back\ntext'
 
+log=$(DIR=$dir scripts/run 'mount -t altmmap none /mnt; altmmapctl crashtest /mnt --run true --check true')
+expect 'progress comes as lines of a log' "$(echo "$log" | grep -c '^cut 1 of 1, trial 1, 0 failed$')" 1
+
 timeout 300 make -s shell DIR="$dir" </dev/null
 expect 'a shell without input ends' $? 0
 

@@ -298,7 +298,7 @@ void findings_print(const struct subject *subject, const struct findings *findin
 	if (findings->unrecorded)
 		puts("Outcomes were not told apart: the mount has rules, or no room for a recording.");
 	else
-		printf("Covered %llu distinct outcome%s of %llu cut%s; at %llu, all that there are.\n",
+		printf("Covered %llu distinct outcome%s of %llu cut%s; no more exist at %llu of them.\n",
 		       findings->distinct, plural(findings->distinct), findings->cuts,
 		       plural(findings->cuts), findings->exhausted);
 	if (not_tried(subject, findings))

@@ -3,6 +3,8 @@
 
 #include <stdbool.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "crashtest/run/child.h"
@@ -16,7 +18,7 @@ static bool on_screen;
 void progress_show(__u64 cut, __u64 cuts, __u64 trials, __u64 failed)
 {
 	static double shown;
-	bool terminal = isatty(STDERR_FILENO);
+	bool terminal = isatty(STDERR_FILENO) && strcmp(getenv("TERM") ?: "", "dumb");
 
 	if (shown && seconds_now() - shown < (terminal ? TERMINAL_SECONDS : LOG_SECONDS))
 		return;

@@ -50,8 +50,9 @@ static void schedule_start(struct schedule *schedule, const struct subject *subj
 	if (schedule->one_point || fields_as_json)
 		return;
 
-	printf("The program makes %llu sync%s%s", findings->syncs, plural(findings->syncs),
-	       is_strict(subject) ? ", counting directory operations" : "");
+	printf("The program makes %llu sync%s", findings->syncs, plural(findings->syncs));
+	if (is_strict(subject))
+		printf(" or directory operation%s", plural(findings->syncs));
 	if (schedule->fail_writes)
 		printf(", and %llu write%s", schedule->nr_writes, plural(schedule->nr_writes));
 	puts(".");
