@@ -103,9 +103,18 @@ int altmmap_journal_check_sticky(struct attach_call *call)
 	return 0;
 }
 
+static int directory_is_locked(struct attach_call *call)
+{
+	return altmmap_attach_fail(call, ATTACH_JOURNAL_CONTENDED, EBUSY,
+				   "cannot make %s: something else has its directory locked, or is making it",
+				   call->journal);
+}
+
 static int create_journal(struct attach_call *call, struct access *log, const struct access *file)
 {
 	call->journal_fd = open(call->journal, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+	if (call->journal_fd < 0 && errno == EEXIST)
+		return directory_is_locked(call);
 	if (call->journal_fd < 0)
 		return altmmap_attach_fail(call, ATTACH_CANNOT_CREATE, errno,
 					   "cannot create %s", call->journal);
@@ -133,8 +142,8 @@ bool altmmap_file_is_marked(int file)
 	return fgetxattr(file, ALTMMAP_MARK_XATTR, NULL, 0) >= 0;
 }
 
-/* The module tells that a journal is attached by refusing it to a reader. */
-static int check_unattached(struct attach_call *call)
+/* The module tells that a journal is attached by refusing it to a reader. Returns 0 or an errno. */
+static int probe_journal(struct attach_call *call)
 {
 	struct altmmap_attach probe = {
 		.file_fd = call->journal_fd, .journal_fd = -1, .flags = ALTMMAP_READONLY,
@@ -142,10 +151,25 @@ static int check_unattached(struct attach_call *call)
 	int node = altmmap_attach_file(call->control, &probe, sizeof(probe));
 
 	if (node < 0)
-		return altmmap_attach_fail(call, ATTACH_JOURNAL_IN_USE, errno,
-					   "%s is already attached, or no node can be made", call->journal);
+		return errno;
 	altmmap_destroy_node(call->control, node, 0);
 	return 0;
+}
+
+static int check_unattached(struct attach_call *call)
+{
+	int error = probe_journal(call);
+
+	return error ? altmmap_attach_fail(call, ATTACH_JOURNAL_IN_USE, error,
+					   "%s is already attached, or no node can be made",
+					   call->journal) : 0;
+}
+
+/* Remove the journal that a failed call has made, unless another call may have taken it. */
+void altmmap_journal_abandon(struct attach_call *call)
+{
+	if (call->made_journal && call->locked && probe_journal(call) != EBUSY)
+		unlink(call->journal);
 }
 
 static int prepare(struct attach_call *call, struct access *log, struct access *wanted)
@@ -172,6 +196,8 @@ static int prepare(struct attach_call *call, struct access *log, struct access *
 	if (contents == NOTHING && (differs || log->st.st_nlink > 1)) {
 		if (log->st.st_size && check_unattached(call))
 			return -1;
+		if (!call->locked)
+			return directory_is_locked(call);
 		if (!unlink(call->journal)) {
 			close(call->journal_fd);
 			return create_journal(call, log, wanted);

@@ -98,8 +98,12 @@ static int lock_directory(struct attach_call *call)
 		return altmmap_attach_fail(call, ATTACH_CANNOT_OTHER, errno,
 					   "cannot open %s, the journal's directory", path);
 	call->directory_fd = fd;
-	for (int tries = 500; tries && flock(fd, LOCK_EX | LOCK_NB) && errno == EAGAIN; tries--)
-		usleep(10000);
+	for (int tries = 500; tries && !call->locked; tries--) {
+		/* Where there are no locks, nobody else has one either. */
+		call->locked = !flock(fd, LOCK_EX | LOCK_NB) || errno != EAGAIN;
+		if (!call->locked)
+			usleep(10000);
+	}
 	return 0;
 }
 
@@ -167,8 +171,8 @@ int altmmap_attach_call(struct attach_call *call, const char *path, __u32 flags,
 	call->directory_fd = -1;
 	node = make_node(call, path, flags, max_resident);
 
-	if (node < 0 && call->made_journal)
-		unlink(call->journal);
+	if (node < 0)
+		altmmap_journal_abandon(call);
 	if (call->journal_fd >= 0)
 		close(call->journal_fd);
 	if (call->file_fd >= 0)

@@ -30,6 +30,7 @@ enum attach_problem {
 	ATTACH_ON_ALTMMAP,
 	ATTACH_NEEDS_JOURNAL,
 	ATTACH_JOURNAL_IN_USE,
+	ATTACH_JOURNAL_CONTENDED,
 	ATTACH_JOURNAL_STICKY,
 	ATTACH_JOURNAL_FOREIGN,
 	ATTACH_JOURNAL_WRITABLE,
@@ -42,6 +43,7 @@ struct attach_call {
 	int file_fd, journal_fd, directory_fd;
 	char *journal;		/* its path */
 	bool made_journal;
+	bool locked;		/* the directory. Only then may a journal be removed. */
 
 	enum attach_problem problem;
 	int error;
@@ -58,6 +60,7 @@ char *altmmap_attach_message(const struct attach_call *call);
 
 /* attach_journal.c */
 int altmmap_journal_prepare(struct attach_call *call);
+void altmmap_journal_abandon(struct attach_call *call);
 int altmmap_journal_check_sticky(struct attach_call *call);
 bool altmmap_file_is_marked(int file);
 

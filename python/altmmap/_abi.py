@@ -61,7 +61,9 @@ class Call:
         try:
             return fcntl.ioctl(fd, self._request, buffer), buffer
         except OSError as error:
-            code = error.errno or 0
+            code = error.errno
+            if code is None:  # a signal handler's, such as TimeoutError
+                raise
             raise failure(code, self._action, self._causes.get(code), path) from None
 
     def __call__(self, fd: int, path: str | None, *fields: int) -> int:

@@ -28,6 +28,7 @@ _MARK = "user.altmmap"
 _ACL = "system.posix_acl_access"
 _HEADER = struct.Struct("<8sII")
 _READ, _WRITE = 4, 2
+_CONTENDED = "something else has its directory locked, or is making it"
 _IMMUTABLE = "it is append-only, immutable or a swap file"
 
 ATTACH = _abi.Call(
@@ -55,7 +56,9 @@ def _trying(action: str, path: str, **causes: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        code = error.errno or 0
+        code = error.errno
+        if code is None:  # a signal handler's, such as TimeoutError
+            raise
         raise _abi.failure(code, action, causes.get(errno.errorcode.get(code, "")), path) from None
 
 
@@ -81,8 +84,11 @@ def _open_regular(cleanup: ExitStack, path: str, access: int) -> int:
     return fd
 
 
-def _lock_directory(cleanup: ExitStack, path: str) -> int:
-    """Two calls take turns, or one could remove its new journal from under the other's node."""
+def _lock_directory(cleanup: ExitStack, path: str) -> tuple[int, bool]:
+    """Two calls take turns, or one could remove a journal from under the other's node.
+
+    Returns the directory's descriptor, and whether it is this call's turn.
+    """
     with _trying("open the journal's directory", path):
         fd = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
     cleanup.callback(os.close, fd)
@@ -93,12 +99,15 @@ def _lock_directory(cleanup: ExitStack, path: str) -> int:
         except BlockingIOError:
             time.sleep(0.01)
             continue
-        except OSError:
-            break
+        except OSError as error:
+            if error.errno is None:
+                raise
+            # Where there are no locks, nobody else has one either.
+            return fd, True
         # Closing alone would leave the lock to a child that another thread has forked.
         cleanup.callback(fcntl.flock, fd, fcntl.LOCK_UN)
-        break
-    return fd
+        return fd, True
+    return fd, False
 
 
 def _mark_of(file: int) -> bytes | None:
@@ -158,6 +167,7 @@ class _Journal:
         self._cleanup = cleanup
         self._path = path
         self._made = False
+        self._locked = False
         self.fd = -1
 
     def open(self, access: int) -> None:
@@ -166,7 +176,7 @@ class _Journal:
             self.fd = _open_regular(self._cleanup, self._path, access)
 
     def open_to_write(self, control: int, file: int) -> None:
-        directory = _lock_directory(self._cleanup, os.path.dirname(self._path))
+        directory, self._locked = _lock_directory(self._cleanup, os.path.dirname(self._path))
         if not os.access(self._path, os.R_OK | os.W_OK, effective_ids=True):
             self._check_sticky()
         self.open(os.O_RDWR)
@@ -175,8 +185,9 @@ class _Journal:
         with _trying("sync the journal's directory", self._path):
             os.fsync(directory)
 
-    def remove_if_new(self) -> None:
-        if self._made:
+    def abandon(self, control: int) -> None:
+        """Remove the journal that a failed call has made, unless a node may have taken it."""
+        if self._made and self._locked and self._probe(control) != errno.EBUSY:
             with suppress(OSError):
                 os.unlink(self._path)
 
@@ -194,15 +205,17 @@ class _Journal:
                 "it belongs to another user, and its directory is sticky, so it cannot be replaced"
             ) from None
 
-    def _check_unattached(self, control: int) -> None:
-        """The module tells that a journal is attached by refusing it to a reader."""
+    def _probe(self, control: int) -> int:
+        """The module tells that a journal is attached by refusing it to a reader: 0 or an errno."""
         try:
             node = ATTACH(control, None, 0, self.fd, -1, _READONLY)
         except OSError as error:
-            cause = "it is already attached, or no node can be made"
-            raise self._refusal(cause, error.errno or 0) from None
+            if error.errno is None:
+                raise
+            return error.errno
         with suppress(OSError):
             _abi.DESTROY(control, None, node)
+        return 0
 
     def _contents(self, size: int, file: int) -> _Contents:
         """An idle journal, as a reboot leaves it, holds nothing."""
@@ -253,8 +266,11 @@ class _Journal:
             raise self._refusal("it is open to users that its file is not")
 
     def _create(self, wanted: _Access) -> None:
-        with _trying("create the journal", self._path, EACCES="its directory must be writable"):
-            self.fd = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
+        try:
+            with _trying("create the journal", self._path, EACCES="its directory must be writable"):
+                self.fd = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
+        except FileExistsError:
+            raise self._refusal(_CONTENDED, errno.EBUSY) from None
         self._made = True
         self._cleanup.callback(os.close, self.fd)
         self._copy_access(wanted)
@@ -271,8 +287,10 @@ class _Journal:
 
         # It is made anew, since whoever could open it may have it open still.
         if contents is _Contents.NOTHING and (differs or status.st_nlink > 1):
-            if status.st_size:
-                self._check_unattached(control)
+            if status.st_size and (code := self._probe(control)):
+                raise self._refusal("it is already attached, or no node can be made", code)
+            if not self._locked:
+                raise self._refusal(_CONTENDED, errno.EBUSY)
             try:
                 os.unlink(self._path)
             except OSError as error:
@@ -336,9 +354,9 @@ def attach(
             else:
                 journal.open_to_write(control.fileno(), file)
             node = ATTACH(control.fileno(), path, max_resident or 0, file, journal.fd, flags)
-        # A KeyboardInterrupt can come after the node is made, so it must leave the journal.
-        except (OSError, ValueError) as error:
-            journal.remove_if_new()
+        # A signal handler can raise after the node is made. abandon() then leaves the journal.
+        except BaseException as error:
+            journal.abandon(control.fileno())
             mark = _mark_of(file)
             if mark is not None and isinstance(error, OSError) and error.errno == errno.EUCLEAN:
                 raise _needs_journal(mark, path) from None

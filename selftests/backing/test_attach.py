@@ -133,3 +133,34 @@ def test_attach_leaves_no_lock_to_a_child(file):
             os.kill(child, signal.SIGKILL)
             os.waitpid(child, 0)
             os.close(lock)
+
+
+def test_attach_keeps_the_journal_if_interrupted_after_the_node_is_made(file, monkeypatch):
+    real, made = fcntl.ioctl, []
+
+    def interrupted(fd, request, argument):
+        result = real(fd, request, argument)
+        if request & 0xFFFF == 0xBC04:
+            made.append(f"/dev/altmmap{result}")
+            raise TimeoutError("alarm")
+        return result
+
+    with monkeypatch.context() as patch, pytest.raises(TimeoutError, match="alarm"):
+        patch.setattr(fcntl, "ioctl", interrupted)
+        altmmap.attach(file)
+    with altmmap.open(made[0]) as node:
+        os.pwrite(node.fileno(), b"new", 0)
+        os.fsync(node)
+    assert file.read_bytes()[:3] == b"new"
+
+
+def test_attach_replaces_no_journal_without_the_lock(file, monkeypatch):
+    file.chmod(0o644)
+    journal_of(file).touch(0o600)
+    directory = os.open(file.parent, os.O_RDONLY)
+    fcntl.flock(directory, fcntl.LOCK_EX)
+    monkeypatch.setattr(time, "sleep", lambda _: None)
+    with pytest.raises(OSError, match="directory locked"):
+        altmmap.attach(file)
+    os.close(directory)
+    assert journal_of(file).stat().st_mode & 0o777 == 0o600

@@ -457,4 +457,19 @@ TEST_F(by_path, the_wait_for_the_lock_ends)
 	EXPECT_GE(self->b.node, 0);
 }
 
+/* Such a journal is also what another call has, just after it has created one. */
+TEST_F(by_path, no_journal_is_replaced_without_the_lock)
+{
+	struct stat st;
+	int journal;
+
+	ASSERT_OK(chmod(self->b.file_path, 0644));
+	journal = open(self->b.journal_path, O_RDWR | O_CREAT | O_TRUNC, 0600);
+	ASSERT_OK(fchmod(journal, 0600));
+	ASSERT_OK(flock(open(self->b.dir, O_RDONLY), LOCK_EX));
+	EXPECT_ERRNO(EBUSY, altmmap_attach_path(self->control, self->b.file_path, 0, 0, NULL));
+	ASSERT_OK(fstat(journal, &st));
+	EXPECT_EQ(1, st.st_nlink);
+}
+
 TEST_HARNESS_MAIN
