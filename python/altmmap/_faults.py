@@ -2,23 +2,11 @@
 """Injection rules and power cuts."""
 
 import errno
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from . import _abi
 from ._handle import Handle
-
-
-@contextmanager
-def _undone_by(undo: Callable[[], object]) -> Iterator[None]:
-    """Call `undo` at the end of the block, but not in a child that was forked within it."""
-    owner = os.getpid()
-    try:
-        yield
-    finally:
-        if os.getpid() == owner:
-            undo()
 
 
 class Rule:
@@ -70,7 +58,7 @@ class Rule:
 def injected(target: Handle, *fields: int) -> Iterator[Rule]:
     """`fields` are those of struct altmmap_rule, whose flags ask for the id."""
     rule = Rule(target, _abi.RULE_ADD(target.fileno(), target.path, *fields))
-    with _undone_by(rule._remove):
+    with target._undone_by(rule._remove):
         yield rule
 
 
@@ -102,5 +90,5 @@ class Power:
 @contextmanager
 def armed(target: Handle) -> Iterator[Power]:
     _abi.ARM(target.fileno(), target.path)
-    with _undone_by(lambda: _abi.DISARM(target.fileno(), target.path)):
+    with target._undone_by(lambda: _abi.DISARM(target.fileno(), target.path)):
         yield Power(target)

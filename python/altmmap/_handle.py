@@ -3,6 +3,8 @@
 
 import os
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from multiprocessing import reduction
 from typing import Any, Self
 
@@ -12,12 +14,14 @@ class Handle:
 
     _received = False
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
         reduction.register(cls, _send)
 
     def __init__(self, fd: int, path: str | None = None) -> None:
         """Take over `fd`."""
         self._fd = fd
+        self._undos: dict[Callable[[], object], int] = {}
         self.path = path
         """What it was opened by, or None."""
 
@@ -29,9 +33,26 @@ class Handle:
 
     def close(self) -> None:
         """Close the descriptor, if it is open. Mappings stay valid."""
-        fd, self._fd = self._fd, -1
-        if fd >= 0:
-            os.close(fd)
+        try:
+            for undo in reversed(list(self._undos)):
+                self._undo(undo)
+        finally:
+            fd, self._fd = self._fd, -1
+            if fd >= 0:
+                os.close(fd)
+
+    def _undo(self, undo: Callable[[], object]) -> None:
+        if self._undos.pop(undo, None) == os.getpid():
+            undo()
+
+    @contextmanager
+    def _undone_by(self, undo: Callable[[], object]) -> Iterator[None]:
+        """Call `undo` when the block ends or this is closed, but not in a forked child."""
+        self._undos[undo] = os.getpid()
+        try:
+            yield
+        finally:
+            self._undo(undo)
 
     def __enter__(self) -> Self:
         return self
@@ -53,7 +74,7 @@ class Handle:
 
     def _sent_state(self) -> dict[str, object]:
         """The attributes that go to another process along with the descriptor."""
-        return dict(vars(self))
+        return vars(self) | {"_undos": {}}
 
 
 def _send(handle: Handle) -> tuple[Any, tuple[Any, ...]]:

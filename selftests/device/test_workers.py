@@ -160,6 +160,16 @@ def test_a_rule_that_something_else_removed():
     altmmap.destroy(path)
 
 
+def test_closing_ends_the_blocks():
+    path = altmmap.create_node(PAGE)
+    with altmmap.open(path) as node, node.inject("read") as rule, node.arm():
+        assert read_error(node, 0) == errno.EIO
+        node.close()
+    with altmmap.open(path) as node:
+        assert (read_error(node, 0), rule.fired) == (0, 1)
+    altmmap.destroy(path)
+
+
 def test_a_child_leaves_its_parents_blocks_alone(memory):
     with pytest.raises(SystemExit), memory.inject("read"), memory.arm() as power:
         child = os.fork()
