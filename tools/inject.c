@@ -2,6 +2,7 @@
 /* inject. */
 
 #include <errno.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -34,19 +35,37 @@ static int open_for_rules(const char *path)
 	return open_target(path, O_WRONLY, OBJECT | DIRECTORY).fd;
 }
 
+/* An older module stays loaded through an upgrade until it is reloaded. Keeps errno. */
+static void fail_if_no_ids(int fd, const char *path)
+{
+	struct altmmap_rule_info first = { .flags = ALTMMAP_RULE_ID };
+	int error = errno;
+
+	if (altmmap_get_rule(fd, &first, sizeof(first)) && errno == EINVAL)
+		fail("Reload the module.", "cannot change the rules of %s: ids need version 1.2 of the module",
+		     path);
+	errno = error;
+}
+
 static int add_rule(const char *path, const struct altmmap_rule *rule)
 {
 	static const struct reason no_cuts[] = {
 		{ EOPNOTSUPP, "--lose shows at a power cut, and what is untracked or backed has none" },
 		{ }
 	};
-	int id = altmmap_add_rule(open_for_rules(path), rule, sizeof(*rule));
+	int fd = open_for_rules(path), id = altmmap_add_rule(fd, rule, sizeof(*rule));
 
+	if (id < 0 && rule->flags & ALTMMAP_RULE_ID)
+		fail_if_no_ids(fd, path);
 	if (id < 0)
 		fail_errno(rule->flags & ALTMMAP_RULE_LOSE && errno == EOPNOTSUPP ? no_cuts : reasons,
 			   "cannot change the rules of %s", path);
-	if (id)
-		printf("%d\n", id);
+	/* A reader that has gone must not kill us before the rule is taken back. */
+	signal(SIGPIPE, SIG_IGN);
+	if (id && (printf("%d\n", id) < 0 || fflush(stdout))) {
+		altmmap_remove_rule(fd, id, NULL, NULL);
+		fail_errno(NULL, "cannot write to standard output");
+	}
 	return EXIT_SUCCESS;
 }
 
@@ -55,6 +74,8 @@ static int remove_rules(const char *path, __u32 id)
 {
 	int fd = open_for_rules(path);
 
+	if (id)
+		fail_if_no_ids(fd, path);
 	if (id ? altmmap_remove_rule(fd, id, NULL, NULL) : altmmap_clear_rules(fd))
 		fail_errno(reasons, "cannot change the rules of %s", path);
 	return EXIT_SUCCESS;
