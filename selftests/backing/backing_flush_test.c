@@ -13,27 +13,11 @@
 #include "lib/backed.h"
 #include "lib/disk.h"
 #include "journal.h"
+#include "lib/log_writes.h"
 #include "lib/states.h"
 
 #define COMMITS		6
 #define LOG_BYTES	(32 * MiB)
-
-/* As in drivers/md/dm-log-writes.c. Each of these takes a sector, and data follows. */
-#define LOG_MAGIC	0x6a736677736872ULL
-#define LOG_FLUSH	1
-#define LOG_FUA		2
-#define LOG_DISCARD	4
-#define LOG_MARK	8
-
-struct log_super {
-	uint64_t magic, version, entries;
-	uint32_t sector_size;
-};
-
-struct log_entry {
-	uint64_t sector, sectors, flags, mark_length;
-	char mark[];
-};
 
 FIXTURE(flush) {
 	struct disk disk;

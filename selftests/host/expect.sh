@@ -16,6 +16,15 @@ expect()
 	fi
 }
 
+# Put a fresh altmmapctl on the PATH, until the test ends.
+build_tool()
+{
+	build=$(mktemp -d) || exit
+	trap 'rm -rf "$build"' EXIT
+	make -s -j2 -C tools O="$build" CFLAGS=-O0 || exit
+	PATH=$build:$PATH
+}
+
 expect_done()
 {
 	echo "1..$count"

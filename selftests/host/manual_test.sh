@@ -2,13 +2,9 @@
 # SPDX-License-Identifier: GPL-2.0
 # The manual and the completion keep up with altmmapctl and the ABI.
 
-build=$(mktemp -d) || exit
-trap 'rm -rf "$build"' EXIT
-make -s -j2 -C tools O="$build" CFLAGS=-O0 || exit
-PATH=$build:$PATH
-
 # shellcheck source=expect.sh
 . "$(dirname "$0")/expect.sh"
+build_tool
 
 # missing PAGE: the words on standard input that it lacks.
 missing()

@@ -2,13 +2,9 @@
 # SPDX-License-Identifier: GPL-2.0
 # The other words that altmmapctl takes for a command, and what it suggests for the rest.
 
-build=$(mktemp -d) || exit
-trap 'rm -rf "$build"' EXIT
-make -s -j2 -C tools O="$build" CFLAGS=-O0 || exit
-PATH=$build:$PATH
-
 # shellcheck source=expect.sh
 . "$(dirname "$0")/expect.sh"
+build_tool
 
 answer()
 {

@@ -7,19 +7,6 @@
 
 #include "image.h"
 
-#define LOG_MAGIC	0x6a736677736872ULL
-
-/* Each of these takes a sector, and an entry's data follows it. */
-struct log_super {
-	uint64_t magic, version, entries;
-	uint32_t sector_size;
-};
-
-struct log_entry {
-	uint64_t sector, sectors, flags, mark_length;
-	char mark[];
-};
-
 static bool is_empty(const char *bytes, size_t length)
 {
 	return !bytes[0] && !memcmp(bytes, bytes + 1, length - 1);

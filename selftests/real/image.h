@@ -4,6 +4,7 @@
 #define SELFTESTS_IMAGE_H
 
 #include "lib/disk.h"
+#include "lib/log_writes.h"
 
 struct image {
 	struct extent {
@@ -21,13 +22,6 @@ void image_add(struct image *image, off_t offset, const char *bytes, size_t leng
 void image_write(const struct image *image, int fd);
 /* Forgets all but the first @count writes. */
 void image_cut(struct image *image, size_t count);
-
-/* As in drivers/md/dm-log-writes.c. */
-#define LOG_FLUSH	1
-#define LOG_FUA		2
-#define LOG_DISCARD	4
-#define LOG_MARK	8
-#define LOG_METADATA	16
 
 struct logged {
 	uint64_t flags;
