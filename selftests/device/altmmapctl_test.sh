@@ -374,7 +374,7 @@ inject_remove()
 	exits 1 sync "$mnt/file"
 	exits 1 altmmapctl inject "$mnt" --remove "$id"
 	contains "$err" 'no rule with that id'
-	exits 1 sh -c "altmmapctl inject $mnt --on write --fail --print-id >/dev/full"
+	exits 1 sh -c "altmmapctl inject '$mnt' --on write --fail --print-id >/dev/full"
 	put "$mnt/file" 0 again
 	exits 2 altmmapctl inject "$mnt" --remove 0
 	exits 2 altmmapctl inject "$mnt" --remove 1 --clear
