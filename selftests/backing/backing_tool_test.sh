@@ -624,6 +624,8 @@ cut_before_size()
 	dmsetup suspend --nolockfs "$device-j"
 	sync "$node" 2>/dev/null &
 	await holds_commit ../j/f.journal
+	# Writeback of older metadata would fail too, and ext4 would then refuse the new size.
+	sync "/dev/mapper/$device"
 	switch_to "0 $good error
 $good $block linear $loop $good
 $((good + block)) $((sectors - good - block)) error"
