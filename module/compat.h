@@ -330,7 +330,8 @@ static inline void d_make_persistent(struct dentry *dentry, struct inode *inode)
 /*
  * mprotect and userfaultfd's write-protection take all PTEs of a large folio for dirty
  * if one is, and then make them writable without a fault. Its pages cannot be told apart.
+ * arm64's contiguous PTEs share one dirty state, to the same effect, in earlier kernels too.
  */
-#define ALTMMAP_SPREADS_DIRTY ALTMMAP_SINCE(6, 17)
+#define ALTMMAP_SPREADS_DIRTY (ALTMMAP_SINCE(6, 17) || IS_ENABLED(CONFIG_ARM64_CONTPTE))
 
 #endif

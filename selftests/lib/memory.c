@@ -47,10 +47,17 @@ uint64_t frame_at(const void *p)
 	return entry & PAGEMAP_PRESENT ? entry & PAGEMAP_FRAME : 0;
 }
 
-/* Later kernels make a whole folio writable unseen, so an object that has been observed gets none. */
+/*
+ * Later kernels make a whole folio writable unseen, so an object that has been observed gets none.
+ * So do arm64's contiguous PTEs, which came with Linux 6.9.
+ */
 bool tracked_runs_are_large(void)
 {
+#ifdef __aarch64__
+	return !kernel_at_least(6, 9);
+#else
 	return !kernel_at_least(6, 17);
+#endif
 }
 
 bool in_large_folio(const void *p)
