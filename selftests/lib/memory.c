@@ -110,7 +110,15 @@ int numa_move(void *p, size_t length, int node)
 
 long numa_count(void *p, size_t length, int node)
 {
-	return call_move_pages(p, length, node, false);
+	/* For a 32-bit caller, the kernel misreads all but the first 16 addresses of a query. */
+	size_t most = 16 * PAGE;
+	long all = 0, some = 0;
+
+	for (size_t at = 0; at < length && some >= 0; at += most) {
+		some = call_move_pages(p + at, length - at < most ? length - at : most, node, false);
+		all += some;
+	}
+	return some < 0 ? -1 : all;
 }
 
 int compact_memory(void)
