@@ -2,8 +2,6 @@
 /* inject. */
 
 #include <errno.h>
-#include <signal.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "commands.h"
@@ -60,9 +58,7 @@ static int add_rule(const char *path, const struct altmmap_rule *rule)
 	if (id < 0)
 		fail_errno(rule->flags & ALTMMAP_RULE_LOSE && errno == EOPNOTSUPP ? no_cuts : reasons,
 			   "cannot change the rules of %s", path);
-	/* A reader that has gone must not kill us before the rule is taken back. */
-	signal(SIGPIPE, SIG_IGN);
-	if (id && (printf("%d\n", id) < 0 || fflush(stdout))) {
+	if (id && !print_new_name("", id)) {
 		altmmap_remove_rule(fd, id, NULL, NULL);
 		fail_errno(NULL, "cannot write to standard output");
 	}

@@ -75,14 +75,20 @@ int node_number(const char *path)
 	return sscanf(basename(device), "altmmap%d", &node) == 1 ? node : -1;
 }
 
+/* Print the name of something new. No signal ends us, so after a failure it can be taken back. */
+bool print_new_name(const char *prefix, int number)
+{
+	signal(SIGPIPE, SIG_IGN);
+	signal(SIGXFSZ, SIG_IGN);
+	return dprintf(STDOUT_FILENO, "%s%d\n", prefix, number) >= 0;
+}
+
 /* Nobody would know of a node whose path was not printed, so that one is destroyed. */
 void print_new_node(int control, int node)
 {
 	int error;
 
-	signal(SIGPIPE, SIG_IGN);
-	signal(SIGXFSZ, SIG_IGN);
-	if (dprintf(STDOUT_FILENO, "%s%d\n", ALTMMAP_NODE_PREFIX, node) >= 0)
+	if (print_new_name(ALTMMAP_NODE_PREFIX, node))
 		return;
 	error = errno;
 	if (altmmap_destroy_node(control, node, 0))

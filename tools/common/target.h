@@ -38,6 +38,7 @@ bool on_altmmap(const char *path);
 void require_module(void);
 int open_control(void);
 int node_number(const char *path);
+bool print_new_name(const char *prefix, int number);
 void print_new_node(int control, int node);
 struct target open_target(const char *path, int access, enum target_kinds kinds);
 struct target open_for_change(const char *path);
