@@ -55,6 +55,15 @@ a_parent_needs_its_sync_too()
 	crashtest 0 --run 'mkdir d; echo x >d/f; sync -f .; echo ok' "$@"
 }
 
+a_move_saves_no_rename_above_its_directory()
+{
+	set -- --strict --setup 'mkdir -p a/d; echo x >f' \
+		--check '[ ! -s "$ALTMMAP_RUN_OUTPUT" ] || [ -s b/d/f ]'
+	crashtest 1 --run 'mv a b; mv f b/d; sync b/d; echo ok' "$@"
+	contains "$out" 'rename(a, b) did not reach the disk'
+	crashtest 0 --run 'mv a b; mv f b/d; sync b/d .; echo ok' "$@"
+}
+
 every_tree_could_exist()
 {
 	crashtest 0 --strict --at-sync exit --setup 'mkdir a b; echo x >a/f' \
@@ -229,6 +238,7 @@ tap_case rename_needs_its_directory_synced
 tap_case a_reflink_needs_its_sync
 tap_case cuts_fall_between_operations
 tap_case a_parent_needs_its_sync_too
+tap_case a_move_saves_no_rename_above_its_directory
 tap_case every_tree_could_exist
 tap_case sectors_tear
 tap_case size_arrives_without_data

@@ -72,10 +72,13 @@ static void need_emptied(struct history *history, struct change *change, struct 
 		history_need(history, change, item->change);
 }
 
-/* Nothing moves into a directory that then turns out not to exist. */
+/*
+ * Nothing moves into a directory that then turns out not to exist. A directory that has
+ * stayed in its place exists whatever becomes of those above it.
+ */
 static void need_path(struct history *history, struct change *change, struct node *dir)
 {
-	for (int depth = 0; dir && depth < MAX_DEPTH; dir = dir->parent, depth++)
+	for (int depth = 0; dir && dir->named && depth < MAX_DEPTH; dir = dir->parent, depth++)
 		history_need(history, change, dir->named);
 }
 
