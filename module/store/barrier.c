@@ -150,7 +150,7 @@ static bool protect_folio(struct protect *walk, struct folio *folio, bool stuck)
 	altmmap_folio_unblank(folio);
 	if (folio_mkclean(folio))
 		WRITE_ONCE(walk->obj->stored, true);
-	if (altmmap_folio_lent(folio) || !altmmap_folio_held(folio))
+	if (!altmmap_folio_in_own_io(folio))
 		return false;
 
 	altmmap_store_revoke(walk->obj, folio);

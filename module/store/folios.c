@@ -158,8 +158,11 @@ void altmmap_store_revoke(struct altmmap_object *obj, struct folio *folio)
  */
 bool altmmap_store_split(struct altmmap_object *obj, struct folio *folio)
 {
+	/* Leave it mapped, or ->page_mkwrite would lose its PTE on every try. */
+	if (altmmap_folio_in_own_io(folio))
+		return false;
 	altmmap_store_revoke(obj, folio);
-	if (!altmmap_folio_lent(folio) && altmmap_folio_held(folio))
+	if (altmmap_folio_in_own_io(folio))
 		return false;
 	altmmap_space_replace(folio, true);
 	return true;
@@ -198,6 +201,7 @@ void altmmap_store_remove_range(struct altmmap_object *obj, pgoff_t start, pgoff
 			batch[nr] = &folio->page;
 		}
 		altmmap_store_count(obj, -pages);
+		/* release_pages() would cost the punch of one page a twentieth of its time. */
 		if (nr == 1)
 			put_page(batch[0]);
 		else

@@ -11,6 +11,7 @@
 #include <linux/delay.h>
 
 #include "store/revoke.h"
+#include "store/sharing.h"
 
 /* A page cache folio that is off the LRU lists is on its way there, with a reference for that. */
 static int refs_expected(struct folio *folio)
@@ -37,6 +38,12 @@ bool altmmap_folio_held(struct folio *folio)
 	expected = min(expected, refs_expected(folio));
 	preempt_enable();
 	return refs > expected;
+}
+
+/* May I/O through its own object hold the locked @folio? A lent one's holders only read. */
+bool altmmap_folio_in_own_io(struct folio *folio)
+{
+	return !altmmap_folio_lent(folio) && altmmap_folio_held(folio);
 }
 
 /*

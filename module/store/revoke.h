@@ -5,6 +5,7 @@
 #include "store/object.h"
 
 bool altmmap_folio_held(struct folio *folio);
+bool altmmap_folio_in_own_io(struct folio *folio);
 
 void altmmap_area_count(struct vm_area_struct *vma);
 void altmmap_area_uncount(struct vm_area_struct *vma);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A run of stores is mapped in batches and gets large folios, and nothing is less exact for it. */
+#include <fcntl.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <kselftest_harness.h>
@@ -94,6 +95,40 @@ TEST_F(batch, tracker_is_exact_across_mprotect)
 	ASSERT_OK(mprotect(self->map, PAGES * PAGE, PROT_RW));
 	mark_pages(self->map, INSIDE + 2, 1);
 	EXPECT_STREQ("69 71", tracker_spell(tracker, PAGE));
+}
+
+/* A pinned folio cannot be split, so a kernel that spreads dirtiness has all of it reported. */
+TEST_F(batch, tracker_misses_nothing_beside_a_pin)
+{
+	bool whole = in_large_folio(self->map + INSIDE * PAGE) && !tracked_runs_are_large();
+	int tracker = tracker_open(self->fd), pipes[2];
+
+	ASSERT_OK(pipe(pipes));
+	ASSERT_EQ(1, vmsplice(pipes[1], &(struct iovec) { self->map + (INSIDE + 5) * PAGE, 1 }, 1, 0));
+	mark_pages(self->map, INSIDE, 1);
+	ASSERT_OK(mprotect(self->map, PAGES * PAGE, PROT_READ));
+	ASSERT_OK(mprotect(self->map, PAGES * PAGE, PROT_RW));
+	mark_pages(self->map, INSIDE + 2, 1);
+	close(pipes[0]);
+	close(pipes[1]);
+	EXPECT_STREQ(whole ? "64-79" : "69 71", tracker_spell(tracker, PAGE));
+	mark_pages(self->map, INSIDE + 4, 1);
+	EXPECT_STREQ("73", tracker_spell(tracker, PAGE));
+}
+
+TEST_F(batch, snapshot_misses_nothing_beside_a_pin)
+{
+	int snapshots[2], pipes[2];
+
+	snapshots[0] = snapshot_take(self->fd);
+	ASSERT_OK(pipe(pipes));
+	ASSERT_EQ(1, vmsplice(pipes[1], &(struct iovec) { self->map + (INSIDE + 5) * PAGE, 1 }, 1, 0));
+	self->map[INSIDE * PAGE] = 0;
+	snapshots[1] = snapshot_take(self->fd);
+	self->map[(INSIDE + 2) * PAGE] = 0;
+	EXPECT_EQ(PAGES, marks_read(snapshots[0], 0, PAGES));
+	EXPECT_EQ(PAGES - 1, marks_read(snapshots[1], 0, PAGES));
+	EXPECT_EQ(PAGES - 2, marks_read(self->fd, 0, PAGES));
 }
 
 TEST_F(batch, later_snapshot_is_exact)
