@@ -58,8 +58,7 @@ static struct folio *fill_hole(struct altmmap_object *obj, pgoff_t index,
 	    altmmap_borrows(obj, start) || altmmap_store_first(obj, start, end) < end)
 		return altmmap_fill_new(obj, fill->vmf, index, 0, ALTMMAP_GFP, mark);
 
-	if (IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE) && !fill->base &&
-	    altmmap_quota_room(obj->quota) >= ALTMMAP_HUGE_PAGES) {
+	if (ALTMMAP_HAS_HUGE && !fill->base && altmmap_quota_room(obj->quota) >= ALTMMAP_HUGE_PAGES) {
 		folio = altmmap_fill_new(obj, fill->vmf, start, ALTMMAP_HUGE_ORDER, ALTMMAP_GFP_TRY,
 					 mark);
 		if (!IS_ERR(folio) || folio == ERR_PTR(-EEXIST))

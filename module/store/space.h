@@ -13,6 +13,9 @@
 
 #define ALTMMAP_HUGE_ORDER	(PMD_SHIFT - PAGE_SHIFT)
 #define ALTMMAP_HUGE_PAGES	(1UL << ALTMMAP_HUGE_ORDER)
+/* xas_split_alloc() cannot split the 512 MiB that a PMD maps with 64 KiB base pages. */
+#define ALTMMAP_HAS_HUGE	(IS_ENABLED(CONFIG_TRANSPARENT_HUGEPAGE) && \
+				 ALTMMAP_HUGE_ORDER < 2 * XA_CHUNK_SHIFT)
 /* The folios that a sequential run gets. Unlike a huge one, their pages change one by one. */
 #define ALTMMAP_RUN_ORDER	4
 #define ALTMMAP_RUN_PAGES	(1UL << ALTMMAP_RUN_ORDER)
