@@ -306,13 +306,6 @@ static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_acce
 	vm_fault_t ret;
 	int err;
 
-	/* Only ->fault can drop the VMA's lock for a delay, so the rules are applied there. */
-	if (altmmap_inject_covers(obj, access->kinds, access->index, access->index + 1) &&
-	    (!altmmap_pass_take(access, &err) || err)) {
-		altmmap_store_unmap(obj, access->index, access->index + 1);
-		return VM_FAULT_NOPAGE;
-	}
-
 	if (READ_ONCE(folio->mapping) != &obj->mapping && altmmap_borrows(obj, access->index))
 		return mkwrite_borrowed(vmf, obj);
 
@@ -336,8 +329,19 @@ static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_acce
 vm_fault_t altmmap_page_mkwrite(struct vm_fault *vmf)
 {
 	struct altmmap_access access = fault_access(vmf);
-	vm_fault_t ret = mkwrite_handle(vmf, &access);
+	bool ruled = altmmap_inject_covers(access.obj, access.kinds, access.index, access.index + 1);
+	vm_fault_t ret = VM_FAULT_NOPAGE;
+	int err;
 
+	/* Only ->fault can drop the VMA's lock for a delay, so the rules are applied there. */
+	if (ruled && (!altmmap_pass_take(&access, &err) || err)) {
+		altmmap_store_unmap(access.obj, access.index, access.index + 1);
+	} else {
+		ret = mkwrite_handle(vmf, &access);
+		/* This store will be back, and is not to be a second hit. */
+		if (ruled && ret == VM_FAULT_NOPAGE)
+			altmmap_pass_grant(&access, 0);
+	}
 	trace_altmmap_mkwrite(access.obj, access.index, true, ret);
 	return ret;
 }

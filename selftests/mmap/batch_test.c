@@ -172,6 +172,13 @@ TEST_F(batch, later_rules_are_exact)
 	}
 }
 
+TEST_F(batch, a_store_is_one_hit)
+{
+	ASSERT_OK(RULE(self->fd, WRITE, .offset = INSIDE * PAGE, .length = PAGE, .skip = 1, .error = EIO));
+	EXPECT_EQ(0, try_store(self->map + INSIDE * PAGE, 9).signo);
+	EXPECT_EQ(1, rule_info(self->fd, 0).hits);
+}
+
 TEST_F(batch, punch_frees_exactly_its_pages)
 {
 	long long used = used_memory();
