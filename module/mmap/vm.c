@@ -4,8 +4,10 @@
 #include <linux/file.h>
 
 #include "backing/writer.h"
+#include "crash/inject.h"
 #include "mmap/fault.h"
 #include "mmap/vm.h"
+#include "store/folios.h"
 #include "store/revoke.h"
 #include "store/tail.h"
 
@@ -48,8 +50,17 @@ static void altmmap_vm_close(struct vm_area_struct *vma)
 static int altmmap_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsigned long end,
 			       unsigned long flags)
 {
-	if (vma_handle(vma) && flags & VM_WRITE)
+	struct altmmap_object *obj = altmmap_vma_object(vma);
+	pgoff_t first = linear_page_index(vma, start), next = linear_page_index(vma, end);
+
+	if (!(flags & VM_WRITE))
+		return 0;
+	if (vma_handle(vma))
 		altmmap_writer_writable(vma_handle(vma));
+	/* A page under a rule would become writable along with a dirty one of its folio. */
+	if (ALTMMAP_SPREADS_DIRTY && flags & VM_SHARED &&
+	    altmmap_inject_covers(obj, ALTMMAP_WRITES, first, next))
+		altmmap_store_unmap(obj, first, next);
 	return 0;
 }
 

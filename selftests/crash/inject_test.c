@@ -11,6 +11,7 @@
 #include <kselftest_harness.h>
 
 #include "lib/feature.h"
+#include "lib/mapping.h"
 
 #define AT(page)		(self->map + (page) * PAGE)
 #define ON_PAGE(page)		.offset = (page) * PAGE, .length = PAGE
@@ -362,6 +363,23 @@ TEST_F(write_rule, no_neighbour_or_huge_page_opens_the_page)
 		ASSERT_OK(madvise(self->map, self->obj.size, MADV_DONTNEED));
 		memset(self->map, 0, BATCH_PAGES * PAGE);
 	}
+}
+
+/* On x86, soft-dirty bits keep mprotect from joining the PTEs, until a move sets them all. */
+TEST_F(write_rule, mprotect_does_not_open_a_page_beside_a_dirty_one)
+{
+	size_t size = BATCH_PAGES * PAGE;
+	char *map = map_anonymous(size);
+
+	touch_pages((char *)self->map, size, 1);
+	ASSERT_OK(RULE(self->fd, WRITE, ON_PAGE(71), .error = EIO));
+	for (int i = 64; i < 80; i++)
+		EXPECT_WORKS(try_load(AT(i)));
+	EXPECT_WORKS(try_store(AT(69), 1));
+	ASSERT_EQ(map, mremap(self->map, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, map));
+	ASSERT_OK(mprotect(map, size, PROT_READ));
+	ASSERT_OK(mprotect(map, size, PROT_RW));
+	EXPECT_SIGBUS(try_store(map + 71 * PAGE, 1));
 }
 
 TEST_F(write_rule, a_store_hits_again_after_each_barrier)
