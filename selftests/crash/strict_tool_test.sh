@@ -57,11 +57,14 @@ a_parent_needs_its_sync_too()
 
 a_move_saves_no_rename_above_its_directory()
 {
-	set -- --strict --setup 'mkdir -p a/d; echo x >f' \
-		--check '[ ! -s "$ALTMMAP_RUN_OUTPUT" ] || [ -s b/d/f ]'
-	crashtest 1 --run 'mv a b; mv f b/d; sync b/d; echo ok' "$@"
+	set -- --strict --at-sync exit --check '[ -s b/d/f ]'
+	crashtest 1 --setup 'mkdir -p a/d; echo x >f' --run 'mv a b; mv f b/d; sync b/d' "$@"
 	contains "$out" 'rename(a, b) did not reach the disk'
-	crashtest 0 --run 'mv a b; mv f b/d; sync b/d .; echo ok' "$@"
+	set -- "$@" --setup 'echo x >f'
+	crashtest 1 --run 'mkdir -p a/d; sync . a; mv a b; mv f b/d; sync b/d' "$@"
+	contains "$out" 'rename(a, b) did not reach the disk'
+	crashtest 0 --run 'mkdir -p a/d; sync . a; mv a b; mv f b/d; sync b/d .' "$@"
+	crashtest 0 --run 'mkdir -p b/d; sync b; mv f b/d; sync b/d' "$@"
 }
 
 every_tree_could_exist()

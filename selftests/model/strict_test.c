@@ -150,23 +150,12 @@ static bool op_is_in(const struct op *op, int dir)
 	return op->slots[0].dir == dir || op->slots[op->count - 1].dir == dir;
 }
 
-static bool was_placed(int dir)
-{
-	for (int i = 0; i < nr_ops; i++)
-		if (op_sets(&ops[i], slot_of(dir)) == dir)
-			return true;
-	return false;
-}
-
-/*
- * Whether @op put @dir, or a directory above it, where it is. One that has stayed
- * in its place since the last cut exists whatever becomes of those above it.
- */
+/* Whether @op made @dir, or the directory that @dir was made in, and so on. */
 static bool op_leads_to(const struct op *op, int dir)
 {
-	for (; dir != ROOT && was_placed(dir); dir = slot_of(dir).dir)
-		if (op_sets(op, slot_of(dir)) == dir)
-			return true;
+	for (int i = 0; i < nr_ops; i++)
+		if (ops[i].count == 1 && ops[i].nodes[0] == dir)
+			return op == &ops[i] || op_leads_to(op, ops[i].slots[0].dir);
 	return false;
 }
 

@@ -89,7 +89,6 @@ struct node {
 	size_t synced_at;		/* the number of the first change after its last sync */
 	struct change *shrink;		/* the last one */
 	struct change *created;
-	struct change *named;		/* what last gave it a name */
 	struct change *before_write;	/* the last ordered change when it was last written */
 	struct change_list *namings;	/* the operations on it, since a sync saved them */
 	struct change_list *pending;	/* since it was last synced whole */

@@ -59,8 +59,6 @@ static void name_set(struct history *history, struct change *change, struct node
 
 	name_count(cell, node);
 	history_set(history, cell, change, node, 0);
-	if (node)
-		node->named = change;
 }
 
 /* A directory goes only when it is empty on the disk too. */
@@ -73,13 +71,13 @@ static void need_emptied(struct history *history, struct change *change, struct 
 }
 
 /*
- * Nothing moves into a directory that then turns out not to exist. A directory that has
- * stayed in its place exists whatever becomes of those above it.
+ * Nothing moves into a directory that then turns out not to exist. Renames do not matter:
+ * without them, the directory is where it was made.
  */
-static void need_path(struct history *history, struct change *change, struct node *dir)
+static void need_made(struct history *history, struct change *change, struct node *dir)
 {
-	for (int depth = 0; dir && dir->named && depth < MAX_DEPTH; dir = dir->parent, depth++)
-		history_need(history, change, dir->named);
+	for (; dir->created; dir = history_node(history, dir->created->event->dir))
+		history_need(history, change, dir->created);
 }
 
 static void name_move(struct history *history, struct change *change, struct node *dir)
@@ -93,8 +91,9 @@ static void name_move(struct history *history, struct change *change, struct nod
 		need_emptied(history, change, replaced);
 	if (to_dir != dir) {
 		history_list(history, &to_dir->pending, change);
-		need_path(history, change, to_dir);
-		need_path(history, change, back ? dir : NULL);
+		need_made(history, change, to_dir);
+		if (back)
+			need_made(history, change, dir);
 	}
 	/* Out of order, these could make a directory its own ancestor. */
 	if (to_dir != dir && (S_ISDIR(event->mode) || (back && S_ISDIR(back->st.st_mode)))) {
