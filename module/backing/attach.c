@@ -142,6 +142,16 @@ static int backing_open(struct altmmap_backing *backing, const struct altmmap_at
 	return altmmap_journal_init(&backing->journal);
 }
 
+/* Commits will write to the pages that this caches, and ext4 charges each page's cgroup for that. */
+static int backing_recover(struct altmmap_backing *backing, u32 flags)
+{
+	struct mem_cgroup *old = set_active_memcg(altmmap_worker_memcg(backing));
+	int err = altmmap_recover(&backing->journal, flags);
+
+	set_active_memcg(old);
+	return err;
+}
+
 static int backing_start(struct altmmap_backing *backing, u32 flags)
 {
 	struct altmmap_journal *journal = &backing->journal;
@@ -150,7 +160,7 @@ static int backing_start(struct altmmap_backing *backing, u32 flags)
 		return -EFBIG;
 	if (flags & ALTMMAP_READONLY)
 		return altmmap_recover(journal, flags);
-	return altmmap_wait_thawed(backing) ?: altmmap_recover(journal, flags) ?:
+	return altmmap_wait_thawed(backing) ?: backing_recover(backing, flags) ?:
 	       altmmap_guard_start(&backing->guard, journal);
 }
 

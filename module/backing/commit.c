@@ -218,6 +218,8 @@ static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit
 	if (err || !altmmap_disk_fits(journal->data, commit->checkpoint.size))
 		return err ?: -EFBIG;
 
+	/* The cgroup of a page that is cached already would pay for its buffer heads. */
+	commit_uncache(backing, commit);
 	/* Writing the journal can take long, so look again. */
 	err = commit_write(backing, commit) ?: altmmap_guard_check(&backing->guard, journal);
 	if (!err) {

@@ -25,16 +25,15 @@ static bool stays_in_memory(struct file *file)
 
 /*
  * Dirty pages may fill their cgroup, so the page cache that they pass through is
- * charged to none, and dropped afterwards. On tmpfs it is the file, and somebody
+ * charged to the root, and dropped afterwards. On tmpfs it is the file, and somebody
  * has to pay. A cgroup that has been removed has no way left to get below its limit.
  */
-static struct mem_cgroup *worker_memcg(struct altmmap_backing *backing)
+struct mem_cgroup *altmmap_worker_memcg(struct altmmap_backing *backing)
 {
+	bool pays = stays_in_memory(backing->journal.data) || stays_in_memory(backing->journal.log);
 	struct mem_cgroup *memcg = backing->memcg;
 
-	if (!stays_in_memory(backing->journal.data) && !stays_in_memory(backing->journal.log))
-		return NULL;
-	while (memcg && !mem_cgroup_online(memcg))
+	while (memcg && parent_mem_cgroup(memcg) && !(pays && mem_cgroup_online(memcg)))
 		memcg = parent_mem_cgroup(memcg);
 	return memcg;
 }
@@ -42,7 +41,7 @@ static struct mem_cgroup *worker_memcg(struct altmmap_backing *backing)
 static int worker_run(struct altmmap_backing *backing, bool revert)
 {
 	const struct cred *old = override_creds(backing->cache.file->f_cred);
-	struct mem_cgroup *old_memcg = set_active_memcg(worker_memcg(backing));
+	struct mem_cgroup *old_memcg = set_active_memcg(altmmap_worker_memcg(backing));
 	int err = altmmap_commit_run(backing, revert);
 
 	set_active_memcg(old_memcg);

@@ -4,6 +4,7 @@
 
 #include "backing/commit.h"
 
+struct mem_cgroup *altmmap_worker_memcg(struct altmmap_backing *backing);
 void altmmap_worker_setup(struct altmmap_backing *backing);
 long __altmmap_worker_ask(struct altmmap_backing *backing) __must_hold(&backing->lock);
 long altmmap_worker_ask(struct altmmap_backing *backing);

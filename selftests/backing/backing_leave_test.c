@@ -7,6 +7,8 @@
 #include "kselftest_harness.h"
 #include "await.h"
 #include "lib/cgroup.h"
+#include "lib/mapping.h"
+#include "lib/memory.h"
 #include "filesystem.h"
 
 #define LIMIT	(4 * MiB)
@@ -59,6 +61,41 @@ TEST_F_TIMEOUT(cgroup, full_of_dirty_pages_still_commits, 120)
 	ASSERT_OK(fsync(b->fd));
 	EXPECT_EQ(kills, memcg_get("memory.events", "oom "));
 	EXPECT_TRUE(reads_as(b->file, 0, self->written, 'n'));
+}
+
+/* The buffer heads that a commit adds to a cached page are charged to the page's cgroup. */
+TEST_F(cgroup, of_the_attacher_gets_no_page_of_the_journal)
+{
+	struct backed *b = &self->b;
+	char *own = map_anonymous(PAGE), *header;
+
+	ASSERT_OK(memcg_enter());
+	own[0] = 1;
+	EXPECT_OK(backed_attach(b, 0, 0));
+	ASSERT_OK(memcg_leave());
+	header = map_range(b->journal, 0, PAGE, PROT_READ, MAP_SHARED);
+	ASSERT_EQ(0, try_load(header).signo);
+	EXPECT_NE(cgroup_at(own), cgroup_at(header));
+}
+
+TEST_F_TIMEOUT(cgroup, that_has_read_the_file_pays_nothing_for_a_commit, 120)
+{
+	struct backed *b = &self->b;
+	long long refusals;
+
+	ASSERT_OK(ftruncate(b->file, LIMIT));
+	ASSERT_OK(backed_attach(b, 0, 0));
+	ASSERT_OK(backed_map(b));
+	ASSERT_OK(write_bytes(b->fd, 0, LIMIT, 'n'));
+	ASSERT_EQ(0, posix_fadvise(b->file, 0, 0, POSIX_FADV_DONTNEED));
+	ASSERT_EQ(0, IN_CHILD(memcg_enter() || !reads_as(b->file, 0, LIMIT, 0)));
+	/* Only a limit below its use makes the cgroup give up what it has charged in advance. */
+	ASSERT_OK(memcg_limit(-MiB));
+	ASSERT_OK(memcg_limit(0));
+
+	refusals = memcg_get("memory.events", "max ");
+	ASSERT_OK(fsync(b->fd));
+	EXPECT_EQ(refusals, memcg_get("memory.events", "max "));
 }
 
 FIXTURE(frozen) {

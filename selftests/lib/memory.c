@@ -47,6 +47,11 @@ uint64_t frame_at(const void *p)
 	return entry & PAGEMAP_PRESENT ? entry & PAGEMAP_FRAME : 0;
 }
 
+uint64_t cgroup_at(const void *p)
+{
+	return entry_of("/proc/kpagecgroup", frame_at(p));
+}
+
 /*
  * Later kernels make a whole folio writable unseen, so an object that has been observed gets none.
  * So do arm64's contiguous PTEs, which came with Linux 6.9.

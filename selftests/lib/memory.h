@@ -12,6 +12,8 @@
 long pages_in_core(void *p, size_t length);
 /* The page frame that is mapped at @p, or 0. */
 uint64_t frame_at(const void *p);
+/* The inode number of the cgroup that pays for that frame. */
+uint64_t cgroup_at(const void *p);
 bool tracked_runs_are_large(void);
 bool in_large_folio(const void *p);
 /* Splits the large folio at @p, which is mapped only here. Returns whether that worked. */
