@@ -27,9 +27,11 @@ struct rule {
  * One access can enter the fault handlers several times: again after a delay,
  * and then ->page_mkwrite. A pass carries its verdict along, so that it is one
  * hit. Tasks that hash alike can overwrite each other's, at the cost of a hit.
+ * The access does not come back if another thread maps the page, so a pass expires.
  */
 static struct pass {
 	struct altmmap_access access;	/* its object is only compared */
+	unsigned long expires;		/* the last faults_done() that it is valid for */
 	pid_t pid;
 	int err;
 } passes[1 << PASS_BITS];
@@ -40,10 +42,21 @@ static struct pass *pass_slot(void)
 	return &passes[hash_32(current->pid, PASS_BITS)];
 }
 
-void altmmap_pass_grant(const struct altmmap_access *access, int err)
+/* mm_account_fault() counts a fault once, after its last retry. */
+static unsigned long faults_done(void)
 {
+	return current->min_flt + current->maj_flt;
+}
+
+/* Let the verdict @err stand for @access, whose handler is about to return @ret. */
+void altmmap_pass_grant(const struct altmmap_access *access, int err, vm_fault_t ret)
+{
+	struct pass pass = { .access = *access, .pid = current->pid, .err = err };
+
+	/* A signal's handler runs before the access is repeated, and may take any number of faults. */
+	pass.expires = task_sigpending(current) ? ULONG_MAX : faults_done() + !!(ret & VM_FAULT_NOPAGE);
 	spin_lock(&passes_lock);
-	*pass_slot() = (struct pass) { .access = *access, .pid = current->pid, .err = err };
+	*pass_slot() = pass;
 	spin_unlock(&passes_lock);
 }
 
@@ -55,7 +68,7 @@ bool altmmap_pass_take(const struct altmmap_access *access, int *err)
 
 	spin_lock(&passes_lock);
 	if (pass->pid == current->pid) {
-		valid = !memcmp(&pass->access, access, sizeof(*access));
+		valid = !memcmp(&pass->access, access, sizeof(*access)) && faults_done() <= pass->expires;
 		*err = pass->err;
 		pass->access.obj = NULL;
 	}

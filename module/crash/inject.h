@@ -36,7 +36,7 @@ struct altmmap_verdict altmmap_inject_judge(struct altmmap_crash_sb *csb,
 					    u64 from, u64 to);
 int altmmap_inject_serve(struct altmmap_verdict verdict);
 
-void altmmap_pass_grant(const struct altmmap_access *access, int err);
+void altmmap_pass_grant(const struct altmmap_access *access, int err, vm_fault_t ret);
 bool altmmap_pass_take(const struct altmmap_access *access, int *err);
 
 static inline bool altmmap_has_rules(struct altmmap_object *obj)

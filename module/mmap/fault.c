@@ -93,7 +93,7 @@ static vm_fault_t fault_inject(struct fault *fault)
 		unlocked = verdict.delay_ms && fault_unlock(fault);
 		err = altmmap_inject_serve(verdict);
 		if (unlocked) {
-			altmmap_pass_grant(access, err);
+			altmmap_pass_grant(access, err, VM_FAULT_RETRY);
 			return VM_FAULT_RETRY;
 		}
 	}
@@ -194,7 +194,8 @@ static vm_fault_t fault_handle(struct fault *fault)
 	if (ret)
 		return ret;
 
-	if (altmmap_batch_map(vmf, obj))
+	/* After a batch, a store would have to carry its pass into another fault. */
+	if (!fault->judged && altmmap_batch_map(vmf, obj))
 		return VM_FAULT_NOPAGE;
 
 	while ((folio = fault_find(vmf, obj)) == ERR_PTR(-ENODATA)) {
@@ -232,7 +233,7 @@ vm_fault_t altmmap_fault(struct vm_fault *vmf)
 	/* This access will be back, here or in ->page_mkwrite. */
 	if (fault.judged && !(ret & VM_FAULT_ERROR) &&
 	    (ret & VM_FAULT_RETRY || fault.access.kinds & ALTMMAP_WRITES))
-		altmmap_pass_grant(&fault.access, 0);
+		altmmap_pass_grant(&fault.access, 0, ret);
 	trace_altmmap_fault(obj, vmf->pgoff, vmf->flags & FAULT_FLAG_WRITE, ret);
 	if (fault.pin)
 		fput(fault.pin);
@@ -326,22 +327,29 @@ static vm_fault_t mkwrite_handle(struct vm_fault *vmf, const struct altmmap_acce
 	return VM_FAULT_LOCKED;
 }
 
+/* Only ->fault can drop the VMA's lock for a delay, so a store without a pass is sent there. */
+static vm_fault_t mkwrite_inject(const struct altmmap_access *access, bool *judged)
+{
+	int err;
+
+	if (!altmmap_inject_covers(access->obj, access->kinds, access->index, access->index + 1))
+		return 0;
+	*judged = altmmap_pass_take(access, &err) && !err;
+	if (*judged)
+		return 0;
+	altmmap_store_unmap(access->obj, access->index, access->index + 1);
+	return VM_FAULT_NOPAGE;
+}
+
 vm_fault_t altmmap_page_mkwrite(struct vm_fault *vmf)
 {
 	struct altmmap_access access = fault_access(vmf);
-	bool ruled = altmmap_inject_covers(access.obj, access.kinds, access.index, access.index + 1);
-	vm_fault_t ret = VM_FAULT_NOPAGE;
-	int err;
+	bool judged = false;
+	vm_fault_t ret = mkwrite_inject(&access, &judged) ?: mkwrite_handle(vmf, &access);
 
-	/* Only ->fault can drop the VMA's lock for a delay, so the rules are applied there. */
-	if (ruled && (!altmmap_pass_take(&access, &err) || err)) {
-		altmmap_store_unmap(access.obj, access.index, access.index + 1);
-	} else {
-		ret = mkwrite_handle(vmf, &access);
-		/* This store will be back, and is not to be a second hit. */
-		if (ruled && ret == VM_FAULT_NOPAGE)
-			altmmap_pass_grant(&access, 0);
-	}
+	/* This store will be back, and is not to be a second hit. */
+	if (judged && ret == VM_FAULT_NOPAGE)
+		altmmap_pass_grant(&access, 0, ret);
 	trace_altmmap_mkwrite(access.obj, access.index, true, ret);
 	return ret;
 }

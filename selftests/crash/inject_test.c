@@ -6,6 +6,7 @@
 #include <sys/ioctl.h>
 #include <sys/sendfile.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/uio.h>
 #include <time.h>
 #include <kselftest_harness.h>
@@ -299,6 +300,59 @@ TEST_F(rule, delay_is_killable_and_stalls_nobody)
 				TH_LOG("with a rule on %d, call %d", how.on, call);
 		}
 	}
+}
+
+static void *load_after_first_hit(void *arg)
+{
+	struct stall *how = arg;
+
+	while (!HITS(how->fd))
+		usleep(1000);
+	try_load(how->map);
+	return NULL;
+}
+
+/* The other thread maps the page, so the delayed fault has no need to come back to the module. */
+TEST_F(rule, a_fault_that_was_overtaken_excuses_no_later_one)
+{
+	struct stall how = { .fd = self->fd, .map = self->map };
+	pthread_t thread;
+	uint64_t hits;
+
+	ASSERT_OK(RULE(self->fd, READ, ON_PAGE(0), .times = 1, .delay_ms = 200));
+	ASSERT_EQ(0, pthread_create(&thread, NULL, load_after_first_hit, &how));
+	EXPECT_WORKS(try_load(AT(0)));
+	pthread_join(thread, NULL);
+
+	hits = HITS(self->fd);
+	ASSERT_OK(madvise(AT(0), PAGE, MADV_DONTNEED));
+	EXPECT_WORKS(try_load(AT(0)));
+	EXPECT_EQ(hits + 1, HITS(self->fd));
+}
+
+static void take_a_fault(int signo)
+{
+	*map_anonymous(PAGE) = 1;
+}
+
+static void *signal_after_first_hit(void *fd)
+{
+	while (!HITS(*(int *)fd))
+		usleep(1000);
+	syscall(SYS_tgkill, getpid(), getpid(), SIGUSR1);
+	return NULL;
+}
+
+TEST_F(rule, a_signal_during_a_delay_makes_no_second_hit)
+{
+	pthread_t thread;
+
+	signal(SIGUSR1, take_a_fault);
+	ASSERT_OK(RULE(self->fd, READ, ON_PAGE(0), .delay_ms = 200));
+	ASSERT_EQ(0, pthread_create(&thread, NULL, signal_after_first_hit, &self->fd));
+	EXPECT_WORKS(try_load(AT(0)));
+	pthread_join(thread, NULL);
+	EXPECT_EQ(1, HITS(self->fd));
 }
 
 FEATURE_FIXTURE(write_rule, TRACKED_AND_CLONE);
