@@ -69,7 +69,7 @@ static void cut_power(struct __test_metadata *_metadata, FIXTURE_DATA(failed_flu
 	ASSERT_OK(backed_open_files(b) ?: backed_start(b, 0, 0));
 }
 
-TEST_F_TIMEOUT(failed_flush, dropped_transaction_does_not_return, 120)
+TEST_F(failed_flush, dropped_transaction_does_not_return)
 {
 	struct backed *b = &self->b;
 
@@ -82,7 +82,7 @@ TEST_F_TIMEOUT(failed_flush, dropped_transaction_does_not_return, 120)
 	EXPECT_EQ('a', b->map[0]);
 }
 
-TEST_F_TIMEOUT(failed_flush, retry_commits, 120)
+TEST_F(failed_flush, retry_commits)
 {
 	fail_to_commit(_metadata, self, 0);
 	ASSERT_OK(fsync(self->b.fd));

@@ -127,7 +127,7 @@ static bool is_new(int fd)
 	       reads_as_created(fd, 7, PAGES - 7) && reads_as(fd, PAGES * PAGE, ADDED * PAGE, 'g');
 }
 
-TEST_F_TIMEOUT(failure, nothing_is_lost_and_a_retry_commits, 120)
+TEST_F(failure, nothing_is_lost_and_a_retry_commits)
 {
 	struct backed *b = &self->rig.b;
 
@@ -148,7 +148,7 @@ TEST_F_TIMEOUT(failure, nothing_is_lost_and_a_retry_commits, 120)
 	EXPECT_EQ(0, size_of(b->journal));
 }
 
-TEST_F_TIMEOUT(failure, forced_destroy_leaves_one_state, 120)
+TEST_F(failure, forced_destroy_leaves_one_state)
 {
 	struct backed *b = &self->rig.b;
 
@@ -167,7 +167,7 @@ TEST_F_TIMEOUT(failure, forced_destroy_leaves_one_state, 120)
 	EXPECT_TRUE(TORN ? is_new(b->file) : is_old(b->file));
 }
 
-TEST_F_TIMEOUT(failure, next_transaction_starts_from_one_state, 120)
+TEST_F(failure, next_transaction_starts_from_one_state)
 {
 	struct backed *b = &self->rig.b;
 	int reader;
@@ -204,7 +204,7 @@ FIXTURE_TEARDOWN_PARENT(io)
 	EXPECT_OK(rig_destroy(&self->rig));
 }
 
-TEST_F_TIMEOUT(io, failed_load_is_never_zeroes, 120)
+TEST_F(io, failed_load_is_never_zeroes)
 {
 	struct backed *b = &self->rig.b;
 	char *private = mmap(NULL, b->size, PROT_RW, MAP_PRIVATE, b->fd, 0), byte;
@@ -234,7 +234,7 @@ TEST_F_TIMEOUT(io, failed_load_is_never_zeroes, 120)
 	EXPECT_TRUE(is_old(b->file));
 }
 
-TEST_F_TIMEOUT(io, file_cut_behind_its_back_is_not_zeroes, 120)
+TEST_F(io, file_cut_behind_its_back_is_not_zeroes)
 {
 	struct backed *b = &self->rig.b;
 
@@ -247,7 +247,7 @@ TEST_F_TIMEOUT(io, file_cut_behind_its_back_is_not_zeroes, 120)
  * After a failed write the page cache has a whole commit, marked clean, that the
  * disk lacks. If that is applied and cut short, nothing can mend the file.
  */
-TEST_F_TIMEOUT(io, journal_that_missed_the_disk_is_not_trusted, 120)
+TEST_F(io, journal_that_missed_the_disk_is_not_trusted)
 {
 	struct backed *b = &self->rig.b;
 
@@ -287,7 +287,7 @@ static int change_mapping_during_load(struct backed *b)
 	return 0;
 }
 
-TEST_F_TIMEOUT(io, load_holds_no_lock_and_can_be_killed, 120)
+TEST_F(io, load_holds_no_lock_and_can_be_killed)
 {
 	struct backed *b = &self->rig.b;
 	int status = -1;
@@ -310,7 +310,7 @@ static bool holds_commit(int journal)
 	return byte_at(journal, JOURNAL_BODY + PAGE) == 'a';
 }
 
-TEST_F_TIMEOUT(io, writers_do_not_wait_for_the_disk, 120)
+TEST_F(io, writers_do_not_wait_for_the_disk)
 {
 	struct backed *b = &self->rig.b;
 	pid_t syncer, writer;

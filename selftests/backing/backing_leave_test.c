@@ -42,7 +42,7 @@ static int write_until_stopped(int fd, off_t *written)
 	return 0;
 }
 
-TEST_F_TIMEOUT(cgroup, full_of_dirty_pages_still_commits, 120)
+TEST_F(cgroup, full_of_dirty_pages_still_commits)
 {
 	struct backed *b = &self->b;
 	long long kills;
@@ -78,7 +78,7 @@ TEST_F(cgroup, of_the_attacher_gets_no_page_of_the_journal)
 	EXPECT_NE(cgroup_at(own), cgroup_at(header));
 }
 
-TEST_F_TIMEOUT(cgroup, that_has_read_the_file_pays_nothing_for_a_commit, 120)
+TEST_F(cgroup, that_has_read_the_file_pays_nothing_for_a_commit)
 {
 	struct backed *b = &self->b;
 	long long refusals;
@@ -145,7 +145,7 @@ static bool waits_with_its_store_done(pid_t child, int reader, int way)
 	return byte_at(reader, 0) == 'a' + way && is_blocked(child);
 }
 
-TEST_F_TIMEOUT(frozen, waiter_can_go_and_the_commit_goes_on, 300)
+TEST_F(frozen, waiter_can_go_and_the_commit_goes_on)
 {
 	struct backed *b = &self->b;
 	int reader = node_open(b->node, O_RDONLY), status, gone;

@@ -26,7 +26,7 @@ TEST_F(memory, loads_on_demand_and_reads_ahead)
 	EXPECT_LT(ioc_info(b->fd).faults, 128 / 4);
 }
 
-TEST_F_TIMEOUT(memory, max_resident_holds, 120)
+TEST_F(memory, max_resident_holds)
 {
 	const int bound = ALTMMAP_MIN_RESIDENT_PAGES;
 	struct backed *b = &self->b;
@@ -66,13 +66,13 @@ static void dirty_pages_fill(struct __test_metadata *_metadata, struct backed *b
 		EXPECT_EQ(page ? 'a' : 'b', try_load(b->map + page * PAGE).value);
 }
 
-TEST_F_TIMEOUT(memory, dirty_pages_at_max_resident, 120)
+TEST_F(memory, dirty_pages_at_max_resident)
 {
 	ASSERT_OK(backed_start(&self->b, 0, BOUND * PAGE));
 	dirty_pages_fill(_metadata, &self->b);
 }
 
-TEST_F_TIMEOUT(memory, dirty_pages_at_max_memory, 120)
+TEST_F(memory, dirty_pages_at_max_memory)
 {
 	ASSERT_OK(backed_start(&self->b, 0, 0));
 	ASSERT_OK(max_memory_leave(BOUND * PAGE));
@@ -136,7 +136,7 @@ static bool rewrites_its_share(struct backed *b, int first, int step)
 	return true;
 }
 
-TEST_F_TIMEOUT(memory, loads_commits_and_evictions_race, 120)
+TEST_F(memory, loads_commits_and_evictions_race)
 {
 	struct backed *b = &self->b;
 	pid_t writers[2];
@@ -201,7 +201,7 @@ static void expect_survived(struct __test_metadata *_metadata, struct backed *b)
 	EXPECT_TRUE(reads_as_created(b->file, 0, 1));
 }
 
-TEST_F_TIMEOUT(pressure, cgroup, 120)
+TEST_F(pressure, cgroup)
 {
 	const off_t limit = 2048 * PAGE;
 	off_t at = 0;
@@ -215,7 +215,7 @@ TEST_F_TIMEOUT(pressure, cgroup, 120)
 	expect_survived(_metadata, &self->b);
 }
 
-TEST_F_TIMEOUT(pressure, cgroup_leaves_other_cgroups_pages, 120)
+TEST_F(pressure, cgroup_leaves_other_cgroups_pages)
 {
 	struct backed *b = &self->b;
 	off_t at = 0;
@@ -240,7 +240,7 @@ static int load_in_a_child_cgroup(const char *cgroup, struct backed *b, off_t le
 	       rmdir(child);
 }
 
-TEST_F_TIMEOUT(pressure, parent_reclaims_for_a_removed_cgroup, 120)
+TEST_F(pressure, parent_reclaims_for_a_removed_cgroup)
 {
 	ASSERT_EQ(0, load_in_a_child_cgroup(self->cgroup, &self->b, 1024 * PAGE));
 	/* The pages pass to the parent some time after the rmdir. */

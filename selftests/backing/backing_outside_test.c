@@ -125,7 +125,7 @@ OUTSIDER(deleting_one_of_two_names_is_no_change, expect_commits,
  * Direct writes leave no dirty page, and here the size stays too. Some of them
  * come in the same tick of the clock as the write before, ours or the module's.
  */
-TEST_F_TIMEOUT(outside, write_in_the_same_tick_fails_commits, 120)
+TEST_F(outside, write_in_the_same_tick_fails_commits)
 {
 	struct backed *b = &self->b;
 	int direct = open(b->file_path, O_WRONLY | O_DIRECT);

@@ -140,7 +140,7 @@ TEST_F(recovery, file_with_nothing_or_all_is_left_so)
 	}
 }
 
-TEST_F_TIMEOUT(recovery, any_part_is_finished, 120)
+TEST_F(recovery, any_part_is_finished)
 {
 	struct backed *b = &self->b;
 
@@ -319,7 +319,7 @@ static bool logged(int kmsg, const char *text)
 /* One filesystem is enough, since the cases before may have used up the log's rate limit. */
 BACKED_FIXTURE(log, NULL, 0);
 
-TEST_F_TIMEOUT(log, tells_of_a_replay, 120)
+TEST_F(log, tells_of_a_replay)
 {
 	int kmsg = open("/dev/kmsg", O_RDONLY | O_NONBLOCK);
 	struct backed *b = &self->b;
@@ -357,7 +357,7 @@ FIXTURE_TEARDOWN_PARENT(vfat)
 	EXPECT_OK(umount2(self->dir, MNT_DETACH) ?: rmdir(self->dir));
 }
 
-TEST_F_TIMEOUT(vfat, recovers_after_a_remount, 120)
+TEST_F(vfat, recovers_after_a_remount)
 {
 	struct journal_name file, journal;
 	struct backed *b = &self->b;

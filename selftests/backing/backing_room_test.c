@@ -91,7 +91,7 @@ static void fail_to_commit(struct __test_metadata *_metadata, FIXTURE_DATA(full)
 	EXPECT_BLOCKS_BACK(journal_blocks, b->journal);
 }
 
-TEST_F_TIMEOUT(full, making_room_lets_it_commit, 120)
+TEST_F(full, making_room_lets_it_commit)
 {
 	struct backed *b = &self->b;
 
@@ -105,7 +105,7 @@ TEST_F_TIMEOUT(full, making_room_lets_it_commit, 120)
 	EXPECT_TRUE(reads_as(b->file, b->size, ADDED, 'n'));
 }
 
-TEST_F_TIMEOUT(full, punching_and_shrinking_let_it_commit, 120)
+TEST_F(full, punching_and_shrinking_let_it_commit)
 {
 	struct backed *b = &self->b;
 
@@ -119,7 +119,7 @@ TEST_F_TIMEOUT(full, punching_and_shrinking_let_it_commit, 120)
 	EXPECT_TRUE(reads_as(b->file, b->size + PAGE, ADDED / 2 - PAGE, 0));
 }
 
-TEST_F_TIMEOUT(full, forced_destroy_leaves_the_old_file, 120)
+TEST_F(full, forced_destroy_leaves_the_old_file)
 {
 	struct backed *b = &self->b;
 
@@ -155,7 +155,7 @@ FIXTURE_TEARDOWN_PARENT(in_place)
 	EXPECT_OK(backed_remove(&self->b));
 }
 
-TEST_F_TIMEOUT(in_place, holes_that_were_filled_are_given_back, 120)
+TEST_F(in_place, holes_that_were_filled_are_given_back)
 {
 	struct backed *b = &self->b;
 	long long blocks;
@@ -189,18 +189,18 @@ static void expect_reserved_room_stays(struct __test_metadata *_metadata, struct
 	EXPECT_BLOCKS_BACK(blocks, b->file);
 }
 
-TEST_F_TIMEOUT(in_place, reserved_room_stays, 120)
+TEST_F(in_place, reserved_room_stays)
 {
 	ASSERT_OK(ftruncate(self->b.file, self->b.size + ADDED));
 	expect_reserved_room_stays(_metadata, &self->b);
 }
 
-TEST_F_TIMEOUT(in_place, room_reserved_past_the_end_stays, 120)
+TEST_F(in_place, room_reserved_past_the_end_stays)
 {
 	expect_reserved_room_stays(_metadata, &self->b);
 }
 
-TEST_F_TIMEOUT(in_place, shrinking_needs_no_room_at_all, 120)
+TEST_F(in_place, shrinking_needs_no_room_at_all)
 {
 	struct backed *b = &self->b;
 
@@ -235,7 +235,7 @@ FIXTURE_TEARDOWN_PARENT(large)
 	EXPECT_OK(backed_remove(&self->b));
 }
 
-TEST_F_TIMEOUT(large, changes_nothing_and_can_be_withdrawn, 120)
+TEST_F(large, changes_nothing_and_can_be_withdrawn)
 {
 	struct backed *b = &self->b;
 

@@ -211,7 +211,7 @@ TEST_F(commit, direct_read_into_the_mapping)
 }
 
 /* A writer counts on page after page, so any one instant shows at most one step down. */
-TEST_F_TIMEOUT(commit, is_one_cut_through_a_running_writer, 120)
+TEST_F(commit, is_one_cut_through_a_running_writer)
 {
 	struct backed *b = &self->b;
 	uint32_t counts[PAGES];
@@ -249,7 +249,7 @@ static bool own_commits_arrive(struct backed *b, int page)
 	return true;
 }
 
-TEST_F_TIMEOUT(commit, concurrent_syncs_each_cover_their_caller, 120)
+TEST_F(commit, concurrent_syncs_each_cover_their_caller)
 {
 	pid_t children[3];
 

@@ -137,7 +137,7 @@ TEST_F(journal, size_alone)
 }
 
 /* Short records, so that their heads lie across any boundary that a reader may have. */
-TEST_F_TIMEOUT(journal, many_records, 120)
+TEST_F(journal, many_records)
 {
 	const int count = 4000, length = 13;
 
@@ -194,7 +194,7 @@ TEST_F(journal, tear_between_records_with_their_own_crc_is_ignored)
 	EXPECT_IGNORED();
 }
 
-TEST_F_TIMEOUT(journal, cut_short_is_ignored, 120)
+TEST_F(journal, cut_short_is_ignored)
 {
 	const size_t lengths[] = { 1, 8, 11, 63, 64, 4096, 4100, 4096 + 24 + 5000, j.length - 1 };
 
@@ -204,7 +204,7 @@ TEST_F_TIMEOUT(journal, cut_short_is_ignored, 120)
 	}
 }
 
-TEST_F_TIMEOUT(journal, bad_checksum_is_ignored, 120)
+TEST_F(journal, bad_checksum_is_ignored)
 {
 	const size_t places[] = { 16, 28, 40, 48, 63, 4096 + 8, 4096 + 24, j.length - 1 };
 
@@ -216,7 +216,7 @@ TEST_F_TIMEOUT(journal, bad_checksum_is_ignored, 120)
 }
 
 /* The good records before it must not be applied either. */
-TEST_F_TIMEOUT(journal, bad_last_record_is_ignored, 120)
+TEST_F(journal, bad_last_record_is_ignored)
 {
 	static const struct journal_record bad[] = {
 		{ .type = 0, .length = 1 },

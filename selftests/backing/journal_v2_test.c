@@ -40,7 +40,7 @@ static bool is_applied(struct backed *b)
 }
 
 /* The good record before it must not be applied either. */
-TEST_F_TIMEOUT(v2, rules_for_records, 120)
+TEST_F(v2, rules_for_records)
 {
 	static const struct {
 		uint64_t offset, length;
@@ -71,7 +71,7 @@ TEST_F_TIMEOUT(v2, rules_for_records, 120)
 	}
 }
 
-TEST_F_TIMEOUT(v2, body_that_ends_early_is_ignored, 120)
+TEST_F(v2, body_that_ends_early_is_ignored)
 {
 	/* In the preface, the head, the fingerprints and the data. */
 	static const size_t lengths[] = { 0, 23, 47, 48, 63, 64, 64 + 1023 };

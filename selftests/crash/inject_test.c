@@ -286,7 +286,7 @@ static int work_beside_stall(struct stall *how, bool tracked)
 	return raise(SIGKILL);
 }
 
-TEST_F(rule, delay_is_killable_and_stalls_nobody)
+TEST_F_TIMEOUT(rule, delay_is_killable_and_stalls_nobody, ALTMMAP_MAX_DELAY_MS / 1000 - 1)
 {
 	bool tracked = !(variant->mode & ALTMMAP_UNTRACKED);
 	struct stall how = { .fd = self->fd, .map = self->map };

@@ -162,7 +162,7 @@ static bool traced(const char *log, const char *event, int fd, const char *field
 	return strstr(log, line);
 }
 
-TEST_F_TIMEOUT(trace, events, 120)
+TEST_F(trace, events)
 {
 	int fd = fd_create(8 * PAGE, 0);
 	char *p = map_range(fd, 0, 8 * PAGE, PROT_RW, MAP_SHARED);

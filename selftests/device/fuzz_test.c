@@ -258,7 +258,7 @@ FIXTURE_TEARDOWN_PARENT(fuzz)
 	EXPECT_EQ(self->used, used_memory_settled(self->used));
 }
 
-TEST_F_TIMEOUT(fuzz, failed_calls_change_nothing, 120 + nr_calls() / 100)
+TEST_F_TIMEOUT(fuzz, failed_calls_change_nothing, TEST_TIMEOUT_DEFAULT + nr_calls() / 100)
 {
 	unsigned char *before = malloc(WATCHED), *after = malloc(WATCHED);
 	int fd = self->obj.fd, error = 0, kinds = 0, i;

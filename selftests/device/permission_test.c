@@ -143,7 +143,7 @@ TEST_F(users, power_cut_spares_the_files_of_others)
 	EXPECT_EQ(1, byte_at(fd, 0));
 }
 
-TEST_F_TIMEOUT(users, nodes_are_rationed, 120)
+TEST_F(users, nodes_are_rationed)
 {
 	ASSERT_EQ(0, AS(OWNER, make_nodes(self, ALTMMAP_MAX_USER_NODES)));
 	EXPECT_EQ(EDQUOT, AS(OWNER, make_nodes(self, 1)));

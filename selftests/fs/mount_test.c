@@ -420,7 +420,7 @@ TEST_F(options, nr_inodes_counts_links)
 	EXPECT_ERRNO(ENOSPC, mkdir("f", 0700));
 }
 
-TEST_F_TIMEOUT(options, a_file_takes_more_than_65000_names, 300)
+TEST_F(options, a_file_takes_more_than_65000_names)
 {
 	char name[16];
 

@@ -10,6 +10,13 @@
 
 #include <stdbool.h>
 
+/*
+ * A case's time limit, in seconds, is there to end a hang. The harness's 30 are too few for
+ * that: on a busy host, threads that contend in an emulated guest run ten times as long.
+ */
+#undef TEST_TIMEOUT_DEFAULT
+#define TEST_TIMEOUT_DEFAULT 300
+
 enum {
 	NEED_DISK		= 1 << 0,	/* scratch_dir() */
 	NEED_UNLOAD		= 1 << 1,

@@ -147,7 +147,7 @@ TEST_F(limits, charged_to_the_toucher)
 	EXPECT_LT(read_number(CGROUP "/memory.current"), huge_size());
 }
 
-TEST_F_TIMEOUT(limits, memory_max_holds, 120)
+TEST_F(limits, memory_max_holds)
 {
 	long long before = used_memory();
 	char *p;

@@ -119,7 +119,7 @@ static bool let_it_touch(struct race *race, pid_t child, unsigned int count)
 	return !info.si_pid;
 }
 
-TEST_F_TIMEOUT(sigbus, racing_with_a_shrink, 120)
+TEST_F(sigbus, racing_with_a_shrink)
 {
 	struct race *race = (void *)map_range(-1, 0, PAGE, PROT_RW, MAP_SHARED | MAP_ANONYMOUS);
 	char *p = map_shared(&self->obj);

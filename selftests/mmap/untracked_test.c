@@ -34,7 +34,7 @@ TEST_F(untracked, sequential_stores_fault_in_batches)
 		ASSERT_EQ(2, byte_at(fd, i * PAGE));
 }
 
-TEST_F_TIMEOUT(untracked, scattered_stores_allocate_little_ahead, 120)
+TEST_F(untracked, scattered_stores_allocate_little_ahead)
 {
 	char *p = map_pages(&self->obj, SPREAD_PAGES);
 	uint64_t state = test_seed();

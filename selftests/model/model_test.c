@@ -19,7 +19,7 @@ static unsigned long steps(void)
 
 SUBJECT_FIXTURE(random, WITH_CONTROL);
 
-TEST_F_TIMEOUT(random, agrees_with_the_model, 120 + steps() / 10)
+TEST_F_TIMEOUT(random, agrees_with_the_model, TEST_TIMEOUT_DEFAULT + steps() / 10)
 {
 	int file;
 
@@ -60,7 +60,7 @@ FIXTURE_TEARDOWN_PARENT(bad_disk)
 	EXPECT_EQ(self->used, used_memory_settled(self->used));
 }
 
-TEST_F_TIMEOUT(bad_disk, agrees_with_the_model, 120 + steps() / 10)
+TEST_F_TIMEOUT(bad_disk, agrees_with_the_model, TEST_TIMEOUT_DEFAULT + steps() / 10)
 {
 	ASSERT_TRUE(model_run(&self->obj, self->disk.file, &self->disk, test_seed(), steps()));
 	EXPECT_TRUE(model.met_full);

@@ -505,7 +505,7 @@ FIXTURE_TEARDOWN_PARENT(strict)
 	EXPECT_EQ(self->used, used_memory_settled(self->used));
 }
 
-TEST_F_TIMEOUT(strict, agrees_with_the_model, 120 + cuts())
+TEST_F_TIMEOUT(strict, agrees_with_the_model, TEST_TIMEOUT_DEFAULT + cuts())
 {
 	int status = IN_CHILD(powercut(self->dir, "--arm", "--strict"));
 

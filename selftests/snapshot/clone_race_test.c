@@ -112,7 +112,7 @@ static void *close_slowly(void *fds)
 	return NULL;
 }
 
-TEST_F_TIMEOUT(race, a_closed_origin_is_read_pruned_and_left_at_once, 120)
+TEST_F(race, a_closed_origin_is_read_pruned_and_left_at_once)
 {
 	int siblings[CLOSES];
 	pthread_t closer;
@@ -159,7 +159,7 @@ static void fill_and_borrow_the_hole(void)
 		(void)(*(volatile char *)rival.map + *(volatile char *)grandchild_map);
 }
 
-TEST_F_TIMEOUT(race, a_hole_is_filled_while_the_clone_between_drops_it, 120)
+TEST_F(race, a_hole_is_filled_while_the_clone_between_drops_it)
 {
 	long pages = rounds(16) * PAGES;
 

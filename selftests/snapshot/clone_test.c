@@ -477,7 +477,7 @@ TEST_F(family, no_copy_is_kept_or_made_for_a_page_that_the_clone_has_replaced)
 	EXPECT_EQ(PAGES + 2, pages_since(self->used));
 }
 
-TEST_F_TIMEOUT(family, has_room_for_many_clones_of_one_template, 300)
+TEST_F(family, has_room_for_many_clones_of_one_template)
 {
 	static char *maps[MANY];
 	int i;
@@ -497,7 +497,7 @@ TEST_F_TIMEOUT(family, has_room_for_many_clones_of_one_template, 300)
 	EXPECT_EQ(ALTMMAP_MAX_CLONES, i);
 }
 
-TEST_F_TIMEOUT(family, a_chain_of_any_depth_needs_no_room, 300)
+TEST_F(family, a_chain_of_any_depth_needs_no_room)
 {
 	int fd = self->origin, depth;
 	char *p;
@@ -518,7 +518,7 @@ TEST_F_TIMEOUT(family, a_chain_of_any_depth_needs_no_room, 300)
 	EXPECT_TRUE(all_bytes(map_all(fd, MAP_SHARED) + 1, 1, ALTMMAP_MAX_CLONE_DEPTH));
 }
 
-TEST_F_TIMEOUT(family, generations_that_replace_one_another_never_pile_up, 300)
+TEST_F(family, generations_that_replace_one_another_never_pile_up)
 {
 	int fd = self->origin, next;
 

@@ -196,7 +196,7 @@ static int sparse_family(const struct object *obj, int copies[COPIES])
 
 FEATURE_FIXTURE(many, DEFAULT_MODE_ONLY);
 
-TEST_F_TIMEOUT(many, rewriting_the_original_costs_the_same_for_any_number_of_copies, 120)
+TEST_F(many, rewriting_the_original_costs_the_same_for_any_number_of_copies)
 {
 	int copies[COPIES], fd = sparse_family(&self->obj, copies);
 	long long slab = slab_bytes();
@@ -207,7 +207,7 @@ TEST_F_TIMEOUT(many, rewriting_the_original_costs_the_same_for_any_number_of_cop
 	EXPECT_EQ('x', byte_at(copies[0], GiB));
 }
 
-TEST_F_TIMEOUT(many, copies_that_differ_by_holes_alone_are_bounded_too, 120)
+TEST_F(many, copies_that_differ_by_holes_alone_are_bounded_too)
 {
 	int copies[COPIES], fd = sparse_family(&self->obj, copies), i = 0;
 

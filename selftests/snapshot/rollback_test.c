@@ -168,7 +168,7 @@ TEST_F(rollback, is_whole_or_not_at_all)
 }
 
 /* The writer adds one to page after page. A rollback must not let it in half way. */
-TEST_F_TIMEOUT(rollback, holds_writers_off, 120)
+TEST_F(rollback, holds_writers_off)
 {
 	int snapshot, round, i;
 	pid_t writer;

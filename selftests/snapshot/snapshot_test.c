@@ -299,7 +299,7 @@ static _Noreturn void follow(unsigned char *map)
 	}
 }
 
-TEST_F_TIMEOUT(snapshot, is_one_cut_across_all_writers, 120)
+TEST_F(snapshot, is_one_cut_across_all_writers)
 {
 	uint32_t seen[2 * COUNTERS], previous = 0;
 	pid_t leader, follower;

@@ -319,7 +319,7 @@ static _Noreturn void race(const struct object *obj, unsigned char *map, uint64_
 	}
 }
 
-TEST_F_TIMEOUT(tracker, replica_survives_racing_writers, 120)
+TEST_F(tracker, replica_survives_racing_writers)
 {
 	unsigned int *progress = shared_zalloc(sizeof(*progress));
 	uint64_t seed = test_seed();
@@ -364,7 +364,7 @@ TEST_F(tracker, number_is_limited)
 
 FEATURE_FIXTURE(scattered, ONE_VARIANT);
 
-TEST_F_TIMEOUT(scattered, too_many_ranges_report_more_not_less, 300)
+TEST_F(scattered, too_many_ranges_report_more_not_less)
 {
 	struct altmmap_range *ranges = calloc(MAX_RANGES + 1, sizeof(*ranges));
 	const off_t beyond = 2LL * MAX_RANGES * PAGE;

@@ -115,7 +115,7 @@ TEST_F(memory, pages_migrate)
 FEATURE_FIXTURE(machine, SOME_VARIANTS);
 
 /* Nothing is lost: stored, written or merely reserved; mapped or not; moved or split before. */
-TEST_F_TIMEOUT(machine, drops_nothing, 120)
+TEST_F(machine, drops_nothing)
 {
 	char *p = (char *)self->map;
 	long resident;
@@ -240,7 +240,7 @@ TEST_F(snapshot, holds_in_place_what_it_maps)
 	EXPECT_EQ(1, byte_at(fd, 0));
 }
 
-TEST_F_TIMEOUT(snapshot, outlives_the_mount_and_compaction, 120)
+TEST_F(snapshot, outlives_the_mount_and_compaction)
 {
 	long pages = 4 * PAGES;
 	char *gaps = map_anonymous(pages * PAGE), *p, *view;

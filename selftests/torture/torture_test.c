@@ -55,7 +55,7 @@ static unsigned long milliseconds(void)
 	BATCHED_SUBJECTS(fixture); WAY_VARIANT(fixture, fd_untracked, WAY_FD, ALTMMAP_UNTRACKED)
 
 #define NR_RUNS		(NR_SUBJECTS + 2 + 3 + 1 + 2)
-#define RUN_TIMEOUT	(120 + milliseconds() / 1000 / NR_RUNS)
+#define RUN_TIMEOUT	(TEST_TIMEOUT_DEFAULT + milliseconds() / 1000 / NR_RUNS)
 
 static void survives(struct __test_metadata *_metadata, struct object *obj, enum way way,
 		     unsigned int mode, enum torture_phase phase)
@@ -112,7 +112,7 @@ TEST_F_TIMEOUT(starved, data_and_memory_survive, RUN_TIMEOUT)
 
 SUBJECT_FIXTURE(threads, THREAD_SUBJECTS);
 
-TEST_F_TIMEOUT(threads, snapshots_are_one_instant_for_good, 120 + milliseconds() / 1000)
+TEST_F_TIMEOUT(threads, snapshots_are_one_instant_for_good, TEST_TIMEOUT_DEFAULT + milliseconds() / 1000)
 {
 	long long tainted = read_number("/proc/sys/kernel/tainted");
 
@@ -128,7 +128,7 @@ TEST_F_TIMEOUT(threads, snapshots_are_one_instant_for_good, 120 + milliseconds()
 
 SUBJECT_FIXTURE(family, FAMILY_SUBJECTS);
 
-TEST_F_TIMEOUT(family, each_clone_has_its_own_writes_alone, 120 + milliseconds() / 1000)
+TEST_F_TIMEOUT(family, each_clone_has_its_own_writes_alone, TEST_TIMEOUT_DEFAULT + milliseconds() / 1000)
 {
 	int file;
 
