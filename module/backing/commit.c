@@ -213,13 +213,15 @@ static int commit_to_disk(struct altmmap_backing *backing, struct commit *commit
 	struct altmmap_journal *journal = &backing->journal;
 	loff_t log_size = altmmap_disk_size(journal->log);
 	int err = altmmap_guard_check(&backing->guard, journal);
+	struct altmmap_interval *iv;
 	bool touched = false;
 
 	if (err || !altmmap_disk_fits(journal->data, commit->checkpoint.size))
 		return err ?: -EFBIG;
 
 	/* The cgroup of a page that is cached already would pay for its buffer heads. */
-	commit_uncache(backing, commit);
+	altmmap_ranges_for_each(iv, &commit->pages)
+		altmmap_disk_uncache_all_cpus(journal->data, iv->start, iv->end);
 	/* Writing the journal can take long, so look again. */
 	err = commit_write(backing, commit) ?: altmmap_guard_check(&backing->guard, journal);
 	if (!err) {

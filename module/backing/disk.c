@@ -2,6 +2,7 @@
 /* Whole reads, writes and changes of size, on a file of any filesystem. */
 
 #include <linux/fs.h>
+#include <linux/fadvise.h>
 #include <linux/falloc.h>
 
 #include "backing/disk.h"
@@ -107,6 +108,15 @@ bool altmmap_disk_fits(struct file *file, loff_t size)
 {
 	return size <= altmmap_disk_inode(file)->i_sb->s_maxbytes &&
 	       vfs_llseek(file, size, SEEK_SET) != -EINVAL;
+}
+
+/*
+ * altmmap_disk_uncache() for pages that others may have just read. Those are held by their
+ * CPUs' batches for the LRU lists, and this is the exported way to empty all of them.
+ */
+void altmmap_disk_uncache_all_cpus(struct file *file, pgoff_t start, pgoff_t end)
+{
+	vfs_fadvise(file, altmmap_bytes(start), altmmap_bytes(end - start), POSIX_FADV_DONTNEED);
 }
 
 /* Where the hole at @pos ends, as far as the filesystem tells. */

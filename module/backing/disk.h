@@ -11,6 +11,7 @@ int altmmap_disk_setattr(struct file *file, struct iattr *attr);
 int altmmap_disk_remove_setid(struct file *file);
 int altmmap_disk_truncate(struct file *file, loff_t size);
 bool altmmap_disk_fits(struct file *file, loff_t size);
+void altmmap_disk_uncache_all_cpus(struct file *file, pgoff_t start, pgoff_t end);
 loff_t altmmap_disk_next_data(struct file *file, loff_t pos);
 
 /* A bad medium gives ENODATA, which means other things here. */

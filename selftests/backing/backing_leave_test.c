@@ -2,6 +2,7 @@
 /* Dirty data can always leave: from a full cgroup, and after its writer gave up on a frozen disk. */
 #include <fcntl.h>
 #include <linux/fs.h>
+#include <sched.h>
 #include <sys/ioctl.h>
 
 #include "kselftest_harness.h"
@@ -96,6 +97,37 @@ TEST_F(cgroup, that_has_read_the_file_pays_nothing_for_a_commit)
 	refusals = memcg_get("memory.events", "max ");
 	ASSERT_OK(fsync(b->fd));
 	EXPECT_EQ(refusals, memcg_get("memory.events", "max "));
+}
+
+/* Pages that were just read wait in a batch of their CPU's, which holds a reference to each. */
+TEST_F_TIMEOUT(cgroup, that_has_just_read_the_file_pays_nothing_for_a_commit, 120)
+{
+	struct backed *b = &self->b;
+	long long refusals;
+	cpu_set_t cpu;
+
+	CPU_ZERO(&cpu);
+	CPU_SET(sched_getcpu(), &cpu);
+	ASSERT_OK(sched_setaffinity(0, sizeof(cpu), &cpu));
+	ASSERT_OK(backed_attach(b, 0, 0));
+	ASSERT_OK(backed_map(b));
+	ASSERT_EQ(0, posix_fadvise(b->file, 0, 0, POSIX_FADV_RANDOM));
+
+	for (int round = 0; round < 8; round++) {
+		ASSERT_OK(write_bytes(b->fd, 0, 24 * PAGE, round + 1));
+		ASSERT_EQ(0, posix_fadvise(b->file, 0, 0, POSIX_FADV_DONTNEED));
+		ASSERT_OK(memcg_unlimit());
+		ASSERT_OK(memcg_enter());
+		EXPECT_TRUE(reads_as(b->file, 0, 24 * PAGE, round));
+		ASSERT_OK(memcg_leave());
+		/* What was charged in advance covers this. Reclaim would empty the batch. */
+		ASSERT_OK(memcg_limit(-PAGE));
+		ASSERT_OK(memcg_limit(0));
+
+		refusals = memcg_get("memory.events", "max ");
+		ASSERT_OK(fsync(b->fd));
+		ASSERT_EQ(refusals, memcg_get("memory.events", "max "));
+	}
 }
 
 FIXTURE(frozen) {
