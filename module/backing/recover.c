@@ -200,5 +200,9 @@ int altmmap_recover(struct altmmap_journal *journal, u32 flags)
 	}
 	if (!err && altmmap_marked(journal))
 		err = altmmap_journal_idle(journal) ?: altmmap_mark_clear(journal);
-	return err ?: altmmap_journal_start(journal);
+	if (err)
+		return err;
+	/* Whoever has read the journal would pay for the buffer heads of later commits. */
+	altmmap_disk_uncache_all_cpus(journal->log, 0, ALTMMAP_END);
+	return altmmap_journal_start(journal);
 }

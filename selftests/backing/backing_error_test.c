@@ -317,6 +317,8 @@ TEST_F(io, writers_do_not_wait_for_the_disk)
 	int status = -1;
 
 	memset(b->map, 'a', 2 * PAGE);
+	/* The journal cannot be read from a stalled disk, so have it cached. */
+	ASSERT_TRUE(reads_as(b->journal, JOURNAL_BODY, 4 * PAGE, 0));
 	ASSERT_OK(disk_stall(&self->rig.disk));
 	syncer = child_fork();
 	if (!syncer)

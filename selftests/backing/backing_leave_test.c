@@ -79,6 +79,30 @@ TEST_F(cgroup, of_the_attacher_gets_no_page_of_the_journal)
 	EXPECT_NE(cgroup_at(own), cgroup_at(header));
 }
 
+/* The libraries read the header of a journal that a reboot has left, and the kernel reads ahead. */
+TEST_F(cgroup, of_the_attacher_keeps_no_page_of_an_old_journal)
+{
+	struct backed *b = &self->b;
+	char *own = map_anonymous(PAGE), *body, header[512];
+
+	ASSERT_OK(backed_attach(b, 0, 0));
+	ASSERT_EQ(sizeof(header), pread(b->journal, header, sizeof(header), 0));
+	ASSERT_OK(backed_detach(b, 0));
+	ASSERT_OK(write_bytes(b->journal, 0, 16 * PAGE, 0));
+	ASSERT_EQ(sizeof(header), pwrite(b->journal, header, sizeof(header), 0));
+	ASSERT_OK(fsync(b->journal));
+	ASSERT_EQ(0, posix_fadvise(b->journal, 0, 0, POSIX_FADV_DONTNEED));
+
+	ASSERT_OK(memcg_enter());
+	own[0] = 1;
+	EXPECT_EQ(sizeof(header), pread(b->journal, header, sizeof(header), 0));
+	EXPECT_OK(backed_attach(b, 0, 0));
+	ASSERT_OK(memcg_leave());
+	body = map_range(b->journal, 2 * PAGE, PAGE, PROT_READ, MAP_SHARED);
+	ASSERT_EQ(0, try_load(body).signo);
+	EXPECT_NE(cgroup_at(own), cgroup_at(body));
+}
+
 TEST_F(cgroup, that_has_read_the_file_pays_nothing_for_a_commit)
 {
 	struct backed *b = &self->b;
@@ -100,7 +124,7 @@ TEST_F(cgroup, that_has_read_the_file_pays_nothing_for_a_commit)
 }
 
 /* Pages that were just read wait in a batch of their CPU's, which holds a reference to each. */
-TEST_F_TIMEOUT(cgroup, that_has_just_read_the_file_pays_nothing_for_a_commit, 120)
+TEST_F(cgroup, that_has_just_read_the_file_pays_nothing_for_a_commit)
 {
 	struct backed *b = &self->b;
 	long long refusals;
