@@ -139,6 +139,23 @@ static int fail_for_mark(struct attach_call *call, const char *path)
 		needed ? needed : "");
 }
 
+/* The module watches the file's name only from the attach on, and the file was opened earlier. */
+static int check_still_there(struct attach_call *call, const char *path, int node)
+{
+	int length = strlen(call->journal) - strlen(".journal");
+	struct stat opened, named;
+	char file[PATH_MAX];
+
+	snprintf(file, sizeof(file), "%.*s", length, call->journal);
+	if (!fstat(call->file_fd, &opened) && !lstat(file, &named) &&
+	    opened.st_dev == named.st_dev && opened.st_ino == named.st_ino)
+		return node;
+	altmmap_destroy_node(call->control, node, 0);
+	return altmmap_attach_fail(call, ATTACH_FILE_REPLACED, ESTALE,
+				   "cannot attach %s: it was replaced, moved or removed meanwhile",
+				   path);
+}
+
 static int make_node(struct attach_call *call, const char *path, __u32 flags, __u64 max_resident)
 {
 	struct altmmap_attach request = { .max_resident = max_resident, .flags = flags };
@@ -154,7 +171,7 @@ static int make_node(struct attach_call *call, const char *path, __u32 flags, __
 	request.journal_fd = call->journal_fd;
 	node = altmmap_attach_file(call->control, &request, sizeof(request));
 	if (node >= 0)
-		return node;
+		return writable ? check_still_there(call, path, node) : node;
 	error = errno;
 	if (error == EUCLEAN && altmmap_file_is_marked(call->file_fd))
 		return fail_for_mark(call, path);

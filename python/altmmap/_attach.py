@@ -110,6 +110,16 @@ def _lock_directory(cleanup: ExitStack, path: str) -> tuple[int, bool]:
     return fd, False
 
 
+def _check_still_there(control: int, node: int, file: int, path: str) -> None:
+    """The module watches the file's name only from the attach on, and it was opened earlier."""
+    with suppress(FileNotFoundError, NotADirectoryError, PermissionError):
+        if os.path.samestat(os.fstat(file), os.lstat(path)):
+            return
+    with suppress(OSError):
+        _abi.DESTROY(control, None, node)
+    raise _abi.failure(errno.ESTALE, "attach", "it was replaced, moved or removed meanwhile", path)
+
+
 def _mark_of(file: int) -> bytes | None:
     try:
         return os.getxattr(file, _MARK)
@@ -354,6 +364,8 @@ def attach(
             else:
                 journal.open_to_write(control.fileno(), file)
             node = ATTACH(control.fileno(), path, max_resident or 0, file, journal.fd, flags)
+            if not readonly:
+                _check_still_there(control.fileno(), node, file, real)
         # A signal handler can raise after the node is made. abandon() then leaves the journal.
         except BaseException as error:
             journal.abandon(control.fileno())

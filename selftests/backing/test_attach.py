@@ -154,6 +154,21 @@ def test_attach_keeps_the_journal_if_interrupted_after_the_node_is_made(file, mo
     assert file.read_bytes()[:3] == b"new"
 
 
+def test_attach_refuses_a_file_that_is_replaced_during_the_wait(file, monkeypatch):
+    directory = os.open(file.parent, os.O_RDONLY)
+    fcntl.flock(directory, fcntl.LOCK_EX)
+
+    def replace(_):
+        file.unlink()
+        file.touch()
+        os.close(directory)
+
+    monkeypatch.setattr(time, "sleep", replace)
+    before = nodes()
+    refused(errno.ESTALE, "replaced", file)
+    assert nodes() == before and not journal_of(file).exists()
+
+
 def test_attach_replaces_no_journal_without_the_lock(file, monkeypatch):
     file.chmod(0o644)
     journal_of(file).touch(0o600)

@@ -450,6 +450,22 @@ TEST_F(by_path, a_cancelled_thread_finishes_the_call)
 	EXPECT_EQ(before, open_descriptors());
 }
 
+/* A node over the old file would acknowledge commits that nobody can find. */
+TEST_F(by_path, a_file_that_is_replaced_during_the_wait_is_refused)
+{
+	struct worker worker = { .fd = self->control, .path = self->b.file_path };
+	const char *successor = backed_path(&self->b, "successor");
+	int lock = start_waiting(&worker, self->b.dir);
+
+	EXPECT_OK(mknod(successor, S_IFREG | 0600, 0));
+	EXPECT_OK(rename(successor, self->b.file_path));
+	close(lock);
+	pthread_join(worker.thread, NULL);
+	self->b.node = worker.result;
+	ASSERT_EQ(ESTALE, worker.error);
+	EXPECT_ERRNO(ENOENT, access(self->b.journal_path, F_OK));
+}
+
 TEST_F(by_path, the_wait_for_the_lock_ends)
 {
 	ASSERT_OK(flock(open(self->b.dir, O_RDONLY), LOCK_EX));

@@ -44,6 +44,7 @@ static const struct remedy {
 	{ ATTACH_CANNOT_ATTACH, EDQUOT, "Destroy one; see 'altmmapctl list'." },
 	{ ATTACH_NOT_REGULAR, ANY_ERROR, "A backing file and its journal must be ordinary files." },
 	{ ATTACH_ON_ALTMMAP, ANY_ERROR, REMEDY_DISK },
+	{ ATTACH_FILE_REPLACED, ANY_ERROR, "Try again." },
 	{ ATTACH_JOURNAL_IN_USE, ANY_ERROR, REMEDY_ATTACHED },
 	{ ATTACH_JOURNAL_CONTENDED, ANY_ERROR, "Try again; lslocks shows who has the lock." },
 	{ ATTACH_JOURNAL_STICKY, ANY_ERROR,
