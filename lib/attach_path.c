@@ -74,13 +74,15 @@ static int open_file(struct attach_call *call, const char *path, int access)
 	return call->file_fd < 0 ? -1 : 0;
 }
 
-/* Having no journal is not a failure. */
+/* Having no journal is not a failure. A writer that is refused may remove its own at any time. */
 static int open_journal(struct attach_call *call, int access)
 {
-	if (faccessat(AT_FDCWD, call->journal, F_OK, AT_SYMLINK_NOFOLLOW) && errno == ENOENT)
-		return 0;
 	call->journal_fd = open_regular(call, call->journal, access);
-	return call->journal_fd < 0 ? -1 : 0;
+	if (call->journal_fd < 0 && call->error != ENOENT)
+		return -1;
+	free(call->text);
+	call->text = NULL;
+	return 0;
 }
 
 /*

@@ -466,6 +466,25 @@ TEST_F(by_path, a_file_that_is_replaced_during_the_wait_is_refused)
 	EXPECT_ERRNO(ENOENT, access(self->b.journal_path, F_OK));
 }
 
+/* A writer that is refused makes a journal and removes it, and readers take no lock. */
+TEST_F(by_path, a_reader_does_not_mind_a_journal_that_goes)
+{
+	const char *file = self->b.file_path;
+	int node = 0;
+	pid_t child = child_fork();
+
+	while (!child) {
+		mknod(self->b.journal_path, S_IFREG | 0600, 0);
+		unlink(self->b.journal_path);
+	}
+	for (int round = 0; round < 200 && node >= 0; round++) {
+		node = altmmap_attach_path(self->control, file, ALTMMAP_READONLY, 0, NULL);
+		EXPECT_OK(node < 0 ? node : altmmap_destroy_node(self->control, node, 0));
+	}
+	kill(child, SIGKILL);
+	child_wait(child);
+}
+
 TEST_F(by_path, the_wait_for_the_lock_ends)
 {
 	ASSERT_OK(flock(open(self->b.dir, O_RDONLY), LOCK_EX));
