@@ -51,6 +51,8 @@ TEST_F(cgroup, full_of_dirty_pages_still_commits)
 
 	ASSERT_EQ(0, IN_CHILD(memcg_enter() || backed_attach(b, 0, 0) < 0));
 	ASSERT_OK(backed_map(b));
+	/* Holes need no load, which could outlive the writer and raise an OOM of its own. */
+	ASSERT_OK(ioc_punch(b->fd, 0, 2 * LIMIT));
 	sprintf(limit, "%lld", LIMIT);
 	ASSERT_OK(memcg_set("memory.max", limit));
 	IN_CHILD(memcg_enter() ?: write_until_stopped(b->fd, &self->written));
