@@ -2,6 +2,8 @@
 #include <fcntl.h>
 #include <libaltmmap.h>
 #include <linux/btrfs.h>
+#include <linux/fiemap.h>
+#include <linux/fs.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -97,6 +99,19 @@ static int commit(int root)
 	return fchmod(root, 0755) ?: fsync(root);
 }
 
+/*
+ * The write has to fail before the disk is mended, and btrfs may leave it to a worker.
+ * FIEMAP waits for it and, unlike sync_file_range(), leaves the error for the next fsync.
+ */
+static int spoil(const struct disk *disk, int fd)
+{
+	struct fiemap map = { .fm_length = FIEMAP_MAX_OFFSET, .fm_flags = FIEMAP_FLAG_SYNC };
+
+	if (disk_break_all(disk))
+		return -1;
+	return ERRNO_OF(ioctl(fd, FS_IOC_FIEMAP, &map)) == EIO ? 0 : -1;
+}
+
 static int fail_fsync(const struct place *place, int fd)
 {
 	struct altmmap_cut cut = { .at_sync = 1, .flags = ALTMMAP_CUT_FAIL };
@@ -133,9 +148,7 @@ static int call_on(int fd, const struct call *call, int byte, const struct place
 	case COMMIT:
 		return commit(fd);
 	case SPOIL:
-		/* Waiting would use up the error, which is for the next fsync. */
-		return place->disk ? disk_break_all(place->disk) ?:
-				     sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE) : 0;
+		return place->disk ? spoil(place->disk, fd) : 0;
 	case SETTLE:
 		return syncfs(fd);
 	}
