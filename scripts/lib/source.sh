@@ -75,5 +75,5 @@ debug_kernel()
 	need gcc make libc6-dev bc bison flex libelf-dev lz4 xz-utils perl
 	version=$(apt_field bookworm-amd64 $source_package Version)
 	cached "debug-$version-$(debug_options | digest)" \
-		"Building the debug kernel (once; about 15 minutes on two cores)" debug_build
+		"Building the debug kernel (once; about 20 minutes on two cores)" debug_build
 }
